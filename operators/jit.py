@@ -3,9 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+
+
+class ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache on disk, which is emptied if it is damaged or full, and never fails."""
+
+    def _forgiven(self, step: Callable[..., object], *arguments: object) -> object:
+        try:
+            return step(*arguments)
+        except Exception:  # a cut file can fail to unpickle in any way
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def load_overload(self, signature: object, context: object) -> object:
+        return self._forgiven(super().load_overload, signature, context)
+
+    def save_overload(self, signature: object, code: object) -> None:
+        self._forgiven(super().save_overload, signature, code)
+
+
+def _uninterrupted(compile_: Callable[[object], object], signature: object) -> object:
+    """Compile in a thread, which Ctrl-C does not reach: it would leave numba half set up."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        compiling = pool.submit(compile_, signature)
+    except RuntimeError:  # there are no more threads, as at exit
+        return compile_(signature)
+    finally:
+        pool.shutdown(wait=False)
+    return compiling.result()
 
 
 def kernel(loop: Callable[..., None]) -> Callable[..., None]:
@@ -14,11 +48,11 @@ def kernel(loop: Callable[..., None]) -> Callable[..., None]:
     A kernel allocates nothing and takes no slices, which keeps compilation short. It releases
     the GIL, and is handed bounded work, so that Ctrl-C is seen between calls.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(loop)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(**options)(loop)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(loop)
+    if compiled is not loop:  # as it is under NUMBA_DISABLE_JIT
+        compiled.compile = partial(_uninterrupted, compiled.compile)
+        with suppress(RuntimeError, OSError):  # no folder can be written
+            compiled._cache = ForgivingCache(loop)
 
     def run(*arguments: Any) -> None:
         (loop if arguments[0].dtype.hasobject else compiled)(*arguments)
