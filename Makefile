@@ -7,7 +7,7 @@ BIN := .venv/bin
 demo: .venv/made
 	$(BIN)/python examples/airy.py
 
-test: .venv/made-test
+test: .venv/made-test .venv/made-sympy
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/made-test .venv/made-lint package
@@ -41,13 +41,18 @@ bench-peers: .venv/made-plot
 
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
-	.venv-lowest/bin/pip install --quiet -e ".[test]" \
+	.venv-lowest/bin/pip install --quiet -e ".[test]" sympy \
 		$$($(PYTHON) -c 'import re; print(*map("==".join, re.findall(r"\"([][\w]+)>=([\d.]+)\"", open("pyproject.toml").read().split("[project]")[1])))')
 	.venv-lowest/bin/python -m pytest -n 2 --dist worksteal
 
 .venv/made: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -e .
+	touch $@
+
+# SymPy would hold mpmath back at 1.3, which test-lowest covers.
+.venv/made-sympy: .venv/made
+	$(BIN)/pip install --quiet --no-deps sympy
 	touch $@
 
 .venv/made-%: .venv/made

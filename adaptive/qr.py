@@ -33,6 +33,14 @@ class SingularError(IllPosedError):
         )
 
 
+def singular_corner(n: int) -> SingularError:
+    """The error for a system of a fixed size, which may be singular though the problem is not."""
+    return SingularError(
+        f"the system of size n = {n} is singular, or its solution overflows. Try a larger n, or "
+        "solve with no n and no method: if that fails too, the problem itself is singular."
+    )
+
+
 class AdaptiveQR:
     """Q R = diag(scale) A for an infinite almost-banded A, as far as it has been asked for.
 

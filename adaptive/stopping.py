@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infla.adaptive.chopping import SHORTEST, chop
-from infla.adaptive.qr import AdaptiveQR, Sweep
+from infla.adaptive.qr import AdaptiveQR, SingularError, Sweep, singular_corner
 from infla.operators.numbers import Array, Number, largest, norm, support
 
 STALL = 1000  # a residual that stops falling is accepted within this factor of the tolerance
@@ -144,4 +144,7 @@ def fixed(qr: AdaptiveQR, f: Array, n: int) -> tuple[AdaptiveQR, Outcome]:
     square = qr.truncated(n)
     sweep = Sweep(square, f[None, :n])
     sweep.reach(n)
-    return square, Outcome(square.substitute(sweep.s, n)[0], None, sweep)
+    try:
+        return square, Outcome(square.substitute(sweep.s, n)[0], None, sweep)
+    except SingularError:
+        raise singular_corner(n) from None

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
-
-import numpy as np
 
 from infla.operators import rules
 from infla.operators.domains import UNIT, Mesh
@@ -264,7 +263,8 @@ def default_space(signature: Signature) -> Space:
 
 
 def _indices(key: Any, length: int | None) -> range:
-    if isinstance(key, (int, np.integer)):
+    if isinstance(key, numbers.Integral):
+        key = int(key)
         if key < 0 or (length is not None and key >= length):
             raise IndexError(f"there is no row or column {key}; they are counted from 0.")
         return range(key, key + 1)

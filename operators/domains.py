@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import mpmath
+
 from infla.operators.errors import DomainError
-from infla.operators.numbers import Arithmetic, Number, given, is_complex, is_number, show
+from infla.operators.foreign import exact
+from infla.operators.numbers import Arithmetic, Number, is_complex, is_number, show
 from infla.operators.precision import working
 
 Point: TypeAlias = Any
@@ -20,19 +24,22 @@ ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts a
 
 def point(x: Any) -> Point:
     """A real, finite number, as a float if that is exact and else as a Fraction."""
-    if not is_number(x) or is_complex(x):
+    if not is_number(x) or is_complex(exact(x)):
         raise DomainError(
             f"a point of an interval must be a real number, but it is {x!r:.60}."
             + " A rectangle needs an operator built from Partial." * isinstance(x, tuple)
         )
-    if not math.isfinite(x):
-        raise DomainError(f"a point of a domain is {x}. Only finite intervals are offered.")
-    x = given(x, "a point")
+    x = exact(x)
+    if not abs(x) <= sys.float_info.max:
+        raise DomainError(
+            f"a point of a domain is {show(x)}. Only finite intervals are offered, with ends in "
+            "double precision's range."
+        )
     if float(x) == x:
         return float(x)
     if hasattr(x, "_mpf_"):
         sign, mantissa, exponent, _ = x._mpf_
-        return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** exponent
+        return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
     return Fraction(x)
 
 
@@ -57,7 +64,6 @@ def public(mesh: Mesh) -> tuple[Number, ...]:
     """A mesh as users see it: mpmath numbers come back as they went in."""
     if all(isinstance(x, float) for x in mesh):
         return mesh
-    import mpmath
 
     def restored(x: Point) -> Number:
         if isinstance(x, float) or x.denominator & (x.denominator - 1):

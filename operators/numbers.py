@@ -2,38 +2,28 @@
 
 from __future__ import annotations
 
-import copyreg
+import cmath
 import math
 import numbers
-import sys
-from decimal import Decimal
+from contextlib import suppress
 from fractions import Fraction
-from functools import cache
 from typing import Any, TypeAlias
 
+import mpmath
 import numpy as np
 from numpy.typing import NDArray
 
+from infla.operators.contexts import moved, private
+from infla.operators.elementary import FUNCTIONS, evaluated
+from infla.operators.elementary import each as each
+from infla.operators.elementary import is_complex as is_complex
 from infla.operators.errors import IllPosedError
+from infla.operators.foreign import as_mpmath, exact
+from infla.operators.foreign import is_number as is_number
+from infla.operators.mparray import MpArray
 
 Array: TypeAlias = NDArray[Any]
 Number: TypeAlias = Any
-
-_MPMATH_NAMES = {
-    "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2",
-    "arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh", "float_power": "power",
-    "deg2rad": "radians", "rad2deg": "degrees", "expit": "sigmoid", "gammaln": "loggamma",
-    "jv": "besselj", "yv": "bessely", "iv": "besseli", "kv": "besselk",
-}  # fmt: skip
-_SAME_NAMES = (
-    "sin cos tan sinh cosh tanh exp expm1 log log10 log1p sqrt hypot power radians degrees "
-    "erf erfc gamma j0 j1 floor ceil sign fabs"
-)
-_MPMATH_NAMES.update({name: name for name in _SAME_NAMES.split()})
-
-
-CONSTANT_BITS = 8191  # to which mpmath's constants are taken, if the working precision is lower
-QUICK_CONSTANTS = ("pi", "exp(1)", "ln(", "phi", "deg", "Euler", "Catalan", "Apery")
 
 
 class RangeError(IllPosedError):
@@ -41,7 +31,8 @@ class RangeError(IllPosedError):
 
     def __init__(self, *_: Any) -> None:
         super().__init__(
-            "a number is out of double precision's range. Rescale the problem, or pass digits=."
+            "a number is out of double precision's range. Rescale the problem; or build it inside "
+            "precision(20), or give solve the number itself and digits=."
         )
 
 
@@ -66,9 +57,14 @@ class Arithmetic:
         if type(x) is float:
             return x
         try:
-            return complex(x) if isinstance(x, complex) or is_complex(x) else float(x)
+            rounded = complex(x) if isinstance(x, complex) or is_complex(x) else float(x)
         except OverflowError:
             raise RangeError from None
+        except TypeError:  # a symbolic constant that is complex
+            rounded = complex(x)
+        if not cmath.isfinite(rounded) and is_finite(exact(x)):
+            raise RangeError
+        return rounded
 
     def array(self, x: Any) -> Array:
         """`x` as an array at this precision; not always a copy."""
@@ -81,10 +77,13 @@ class Arithmetic:
         return self._cast(values)
 
     def _cast(self, values: Array) -> Array:
-        try:
-            return values.astype(complex if is_complex(values) else float, copy=False)
-        except OverflowError:
-            raise RangeError from None
+        kind = complex if is_complex(values) else float
+        if values.dtype.char not in "OgG":
+            return values.astype(kind, copy=False)
+        with suppress(OverflowError, TypeError), np.errstate(over="ignore"):
+            if np.isfinite(rounded := values.astype(kind)).all():
+                return rounded
+        return np.array([self.number(x) for x in values.flat]).reshape(values.shape)
 
     def zeros(self, shape: int | tuple[int, ...], *like: Any) -> Array:
         """Zeros that can hold the entries of each array in `like`."""
@@ -105,40 +104,27 @@ class Arithmetic:
         """A number or array in the types that users hold."""
         return x
 
+    def exported(self, x: Array) -> Array:
+        """`export`, of an array."""
+        array: Array = self.export(x)
+        return array
+
 
 class Multiple(Arithmetic):
-    """mpmath numbers of a private context, which no other thread's settings can reach."""
+    """mpmath numbers of a private context, whose precision nothing ever writes."""
 
     is_double = False
 
     def __init__(self, bits: int) -> None:
-        import mpmath
-
-        self.bits, self.shared = bits, mpmath.mp
-        self.context = context = mpmath.MPContext()
-        context.prec = bits
-        self.eps, self.pi = context.ldexp(1, 1 - bits), +context.pi
-        for kind in (context.mpf, context.mpc):
-            copyreg.pickle(
-                kind, lambda x: (self._restore, (getattr(x, "_mpc_", None) or (x._mpf_,),))
-            )
-
-    def _restore(self, parts: tuple[Any, ...]) -> Number:
-        """Unpickle. mpmath's own way rounds to the global precision."""
-        return self.context.make_mpc(parts) if len(parts) == 2 else self.context.make_mpf(*parts)
+        self.bits, self.context = bits, private(bits)
+        self.eps, self.pi = self.context.ldexp(1, 1 - bits), +self.context.pi
 
     def number(self, x: Any) -> Number:
         context = self.context
         if type(x) is context.mpf or type(x) is context.mpc:
             return x
-        if isinstance(x, np.generic):
-            x = x.item()
-        if isinstance(x, (Fraction, Decimal)):
-            top, bottom = x.as_integer_ratio()
-            return context.mpf(top) / bottom
-        if hasattr(x, "func"):  # a constant such as mpmath.pi, which has every precision
-            return context.make_mpf(x.func(self.bits, "n"))
-        return +context.convert(x)
+        plain = type(x) in (int, float, complex)
+        return +(context.convert(x) if plain else moved(as_mpmath(x, self.bits), context))
 
     def _cast(self, values: Array) -> Array:
         return each(self.number, values)
@@ -149,73 +135,29 @@ class Multiple(Arithmetic):
     def arange(self, start: int, stop: int) -> Array:
         return self._cast(np.arange(start, stop))
 
-    def function(self, name: str) -> Any:
-        """The mpmath counterpart of the ufunc called `name`, or None."""
-        context = self.context
-        composed = {
-            "exp2": lambda x: 2**x,
-            "log2": lambda x: context.log(x, 2),
-            "cbrt": lambda x: context.sign(x) * context.cbrt(abs(x)),
-            "logaddexp": lambda x, y: context.log(context.exp(x) + context.exp(y)),
-            "divide": lambda x, y: x / y if y else context.inf,
-        }
-        return (
-            getattr(context, _MPMATH_NAMES[name]) if name in _MPMATH_NAMES else composed.get(name)
-        )
-
     def apply(self, ufunc: np.ufunc, *arguments: Any) -> Any:
-        function = self.function(ufunc.__name__)
-        if function is None:  # the doubles that come back tell the caller of the loss
+        if ufunc.__name__ not in FUNCTIONS:  # the doubles that come back tell of the loss
             return ufunc(*map(DOUBLE.array, arguments))
-
-        def entry(*values: Number) -> Number:
-            try:
-                result = function(*values)
-            except ZeroDivisionError:
-                return self.context.inf
-            leaves_reals = is_complex(result) and not any(map(is_complex, values))
-            return self.context.nan if leaves_reals else result
-
-        return each(entry, *map(self.array, arguments))[()]
+        return evaluated(ufunc, list(map(self.array, arguments)), self.bits)[()]
 
     def export(self, x: Any) -> Any:
         if isinstance(x, np.ndarray):
-            return each(self.export, x)
-        if hasattr(x, "_mpf_"):
-            return self.shared.make_mpf(x._mpf_)
-        return self.shared.make_mpc(x._mpc_) if hasattr(x, "_mpc_") else x
+            return each(self.export, x).view(MpArray)
+        return moved(x, mpmath.mp) if hasattr(x, "context") else x
 
 
 DOUBLE = Arithmetic()
+_ARITHMETICS = {DOUBLE.bits: DOUBLE}
 
 
-@cache
 def arithmetic_of(bits: int) -> Arithmetic:
-    """The arithmetic with this many bits in a significand."""
-    return DOUBLE if bits == DOUBLE.bits else Multiple(bits)
+    """The one arithmetic with this many bits in a significand."""
+    return _ARITHMETICS.get(bits) or _ARITHMETICS.setdefault(bits, Multiple(bits))
 
 
 def finest(*arithmetics: Arithmetic) -> Arithmetic:
     """The most precise of several arithmetics."""
     return max(arithmetics, key=lambda arithmetic: arithmetic.bits)
-
-
-def each(function: Any, *arrays: Any) -> Array:
-    """`function` on each entry, as an array of objects."""
-    with np.errstate(all="ignore"):
-        return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), object)
-
-
-def is_number(x: Any) -> bool:
-    """Whether `x` is one number, of any type."""
-    return isinstance(x, (float, int, numbers.Number, np.bool_)) or hasattr(x, "_mpf_")
-
-
-def is_complex(x: Any) -> bool:
-    """Whether a number or array has a complex type."""
-    if isinstance(x, np.ndarray):
-        return any(map(is_complex, x.flat)) if x.dtype.hasobject else x.dtype.kind == "c"
-    return isinstance(x, (complex, np.complexfloating)) or hasattr(x, "_mpc_")
 
 
 def is_finite(x: Any) -> Any:
@@ -304,31 +246,26 @@ def given(x: Any, what: str) -> Number:
         x = x.item()
     if not is_number(x):
         raise TypeError(f"{what} must be a number, but it is {x!r:.60}.")
-    if not (x.is_finite() if isinstance(x, Decimal) else x - x == 0):
+    number = exact(x)
+    if number - number != 0:
         raise IllPosedError(f"{what} is {x}. Give a finite number.")
-    if hasattr(x, "context"):  # as a private number, which no setting of mpmath's can round
-        slow = hasattr(x, "func") and not any(word in x.name for word in QUICK_CONSTANTS)
-        parts = getattr(x, "_mpc_", None) or (x._mpf_,)
-        bits = max(part[3] for part in parts) + 512 * slow
-        bits = max(bits, CONSTANT_BITS) if hasattr(x, "func") and not slow else bits
-        return arithmetic_of(1 << max(bits, 64).bit_length()).number(x)
-    return Fraction(x) if isinstance(x, Decimal) else x
+    return number
 
 
 def in_range(values: Array, original: Any) -> Array:
     """Numbers rounded to the working precision, unless they have all underflowed."""
     if not values.dtype.hasobject and largest(values) < 1e-300:
-        exact = np.asarray(original)
-        if exact.dtype.hasobject and (exact != values).any():
+        source = np.asarray(original)
+        if source.dtype.char in "OgG" and (source != values).any():
             raise RangeError
     return values
 
 
 def whole(x: Any, what: str, least: int = 0) -> int:
     """A user's integer, checked."""
-    if not isinstance(x, (int, np.integer)) or isinstance(x, bool):
+    if not isinstance(x, numbers.Integral) or isinstance(x, bool):
         raise TypeError(f"{what} must be an integer, but it is {x!r:.60}.")
-    if x < least:
+    if int(x) < least:
         raise ValueError(f"{what} must be at least {least}, but it is {x}.")
     return int(x)
 
@@ -338,5 +275,5 @@ def show(x: Number, digits: int = 6) -> str:
     if isinstance(x, (int, Fraction)) and not -1e300 < x < 1e300:
         x = arithmetic_of(64).number(x)
     if hasattr(x, "context") and x != 0 and not 1e-300 < abs(x) < 1e300:
-        return str(sys.modules["mpmath"].nstr(x, digits))
+        return str(mpmath.nstr(x, digits))
     return f"{DOUBLE.number(x) + 0:.{digits}g}"

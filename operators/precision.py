@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 
-from infla.operators.numbers import DOUBLE, Arithmetic, Multiple, arithmetic_of, whole
+from infla.operators.contexts import raised
+from infla.operators.numbers import DOUBLE, Arithmetic, arithmetic_of, whole
 
 MAX_DIGITS = 100_000
 
 _WORKING = ContextVar("infla.precision", default=DOUBLE)
-_LOCK = threading.Lock()
-_OPEN: list[int] = []  # mpmath's own setting, then the bits of each open block in any thread
 
 working = _WORKING.get
 
 
 def for_digits(digits: int) -> Arithmetic:
     """The mpmath arithmetic that carries this many decimal digits."""
-    if whole(digits, "digits", 1) > MAX_DIGITS:
+    if (digits := whole(digits, "digits", 1)) > MAX_DIGITS:
         raise ValueError(f"digits is {digits}, but the limit is {MAX_DIGITS}.")
     return arithmetic_of(max(DOUBLE.bits + 1, math.ceil((digits + 1) * math.log2(10))))
 
@@ -30,20 +28,11 @@ def for_digits(digits: int) -> Arithmetic:
 def using(arithmetic: Arithmetic) -> Iterator[None]:
     """Work in `arithmetic`, and give users' own mpmath calls at least as many bits."""
     token = _WORKING.set(arithmetic)
-    if isinstance(arithmetic, Multiple):
-        with _LOCK:
-            _OPEN.extend([arithmetic.bits] if _OPEN else [arithmetic.shared.prec, arithmetic.bits])
-            arithmetic.shared.prec = max(_OPEN)
     try:
-        yield
+        with nullcontext() if arithmetic.is_double else raised(arithmetic.bits):
+            yield
     finally:
         _WORKING.reset(token)
-        if isinstance(arithmetic, Multiple):
-            with _LOCK:
-                del _OPEN[_OPEN.index(arithmetic.bits, 1)]
-                arithmetic.shared.prec = max(_OPEN)
-                if len(_OPEN) == 1:
-                    _OPEN.clear()
 
 
 @contextmanager

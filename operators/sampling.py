@@ -8,24 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from infla.operators.contexts import turn
 from infla.operators.errors import IllPosedError
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, each, in_range, is_finite, show
-from infla.operators.precision import using, working
+from infla.operators.mparray import MpArray
+from infla.operators.numbers import (
+    DOUBLE,
+    Arithmetic,
+    Array,
+    Multiple,
+    RangeError,
+    each,
+    in_range,
+    is_finite,
+    largest,
+    show,
+)
+from infla.operators.precision import using
 
+Caller = Callable[[Callable[..., Any], list[Array]], Array | None]
 
-class MpArray(np.ndarray[Any, Any]):
-    """An array of mpmath numbers on which `numpy.sin` and its kin keep every digit."""
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        arithmetic: Any = working()
-        plain = [x.view(np.ndarray) if isinstance(x, MpArray) else x for x in inputs]
-        options.pop("out", None)  # `x *= 2` takes the value returned
-        if method == "__call__" and arithmetic.function(ufunc.__name__):
-            result = arithmetic.export(arithmetic.apply(ufunc, *plain))
-        else:
-            result = getattr(ufunc, method)(*plain, **options)
-        keeps = isinstance(result, np.ndarray) and result.dtype.hasobject
-        return result.view(MpArray) if keeps else result
+COMPARED = 5  # points of a sample at which a function's values are compared with those in double
+AGREEMENT, DISAGREEMENT = 1e-13, 1e-7  # relative gaps, far enough apart that luck spans no rounding
+LIKE_DOUBLE = Multiple(DOUBLE.bits)  # mpmath's numbers, rounded as doubles are
 
 
 def _vectorised(function: Callable[..., Any], points: list[Array]) -> Array | None:
@@ -47,22 +51,71 @@ def _pointwise(function: Callable[..., Any], points: list[Array]) -> Array:
     return np.array(plain).reshape(points[0].shape)
 
 
-def _call(function: Callable[..., Any], choices: list[list[Array]]) -> Array:
-    """The first way of calling that works: each kind of argument, as arrays and then singly."""
-    for points in choices:
+def _call(function: Callable[..., Any], choices: list[list[Array]]) -> tuple[Array, Caller, int]:
+    """The values by the first way of calling that works, that way, and the choice that it took.
+
+    Each kind of argument is tried as arrays, and then singly.
+    """
+    for index, points in enumerate(choices):
         if (values := _vectorised(function, points)) is not None:
-            return values
+            return values, _vectorised, index
         if points is not choices[-1]:
             try:
-                return _pointwise(function, points)
+                return _pointwise(function, points), _pointwise, index
             except (TypeError, AttributeError, IndexError):
                 continue
-    return _pointwise(function, choices[-1])
+    return _pointwise(function, choices[-1]), _pointwise, len(choices) - 1
+
+
+def _in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with mpmath's global context to itself while it runs."""
+
+    def call(*points: object) -> object:
+        with turn():
+            return function(*points)
+
+    return call
+
+
+def _require_numpys_values(
+    function: Callable[..., Any], caller: Caller, points: tuple[Array, ...], values: Array
+) -> None:
+    """Raise if a function means one thing on doubles and another on mpmath's numbers.
+
+    Rounding may part the two as well, but then it does so for mpmath's numbers of 53 bits too.
+    """
+    picks = np.linspace(0, values.size - 1, COMPARED).round().astype(int)
+    doubles, fine = [DOUBLE.array(x.ravel()[picks]) for x in points], values.ravel()[picks]
+    try:
+        with np.errstate(over="raise", under="raise"):
+            plain = LIKE_DOUBLE.array(caller(function, doubles))
+        seen = is_finite(plain) & (
+            np.abs(plain) > np.finfo(float).tiny
+        )  # Python underflows quietly
+        gaps, size = np.abs(plain - fine)[seen], max(largest(fine), largest(plain[seen]))
+        if largest(gaps) <= DISAGREEMENT * size:
+            return
+        rounded = caller(function, [LIKE_DOUBLE.array(x).view(MpArray) for x in doubles])
+        if not largest(LIKE_DOUBLE.array(rounded) - fine) <= AGREEMENT * size:
+            return
+    except Exception:  # it need not take doubles, nor stay in their range
+        return
+    at = np.flatnonzero(seen)[gaps.argmax()]
+    raise TypeError(
+        f"at {', '.join(show(x[at]) for x in doubles)} the function is {show(plain[at])} on "
+        f"doubles, but {show(fine[at])} on mpmath's numbers. Likely causes: np.array and "
+        "np.asarray make plain arrays of objects, whose .real and .imag are wrong, so write "
+        "np.asanyarray; and mpmath has no -0.0, so stay off branch cuts. Or write the function "
+        "for one number, with mpmath's functions."
+    )
 
 
 def _are_doubles(values: Array) -> bool:
     """Whether values were rounded to double. Constants and short binary fractions are exact."""
-    rounded = DOUBLE.array(values)
+    try:
+        rounded = DOUBLE.array(values)
+    except RangeError:
+        return False
     if (rounded == rounded.flat[0]).all():
         return False
     single = rounded.astype(np.complex64)
@@ -84,14 +137,17 @@ def sample(
         if arithmetic.is_double:
             choices = [first, list(points)] if indices else [first]
         else:
-            first = [arithmetic.export(x).view(MpArray) for x in first]
+            first = [arithmetic.export(x) for x in first]
             choices = [first, [x if indices else DOUBLE.array(x) for x in points]]
-        raw = _call(function, choices)
+            function = _in_turn(function)
+        raw, caller, choice = _call(function, choices)
         values = in_range(arithmetic.array(raw), raw)
         require_finite(values, *points)
         if arithmetic.is_double:
             return values, False
-        whole_numbers = indices and each(lambda v: v == round(v.real), values).all()
+        if not choice:
+            _require_numpys_values(function, caller, points, values)
+        whole_numbers = indices and each(lambda v: not v.imag and not v.real % 1, values).all()
         return values, not whole_numbers and _are_doubles(values)
 
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from infla.operators.contexts import scratch
 from infla.operators.jit import kernel
 from infla.operators.numbers import (
     DOUBLE,
     Arithmetic,
     Array,
     Number,
-    each,
     imag,
     is_complex,
     largest,
@@ -51,9 +51,10 @@ def _cosines() -> Array:
 
 
 @lru_cache(maxsize=16)
-def _turns(n: int, arithmetic: Any) -> Array:
+def _turns(n: int, arithmetic: Arithmetic) -> Array:
     """exp(-i pi k / 2n) for k < n."""
-    return each(arithmetic.context.expjpi, arithmetic.arange(0, n) / (-2 * n))
+    context = scratch(arithmetic.bits)
+    return arithmetic.array([context.expjpi(context.mpf(-k) / (2 * n)) for k in range(n)])
 
 
 def _fft(x: Array, arithmetic: Any) -> Array:

@@ -23,7 +23,7 @@ MAX_SIZE = 1000
 def spy(operator: Operator, options: dict[str, Any]) -> Axes:
     """The entries that are not zero; for a problem, also its boundary rows and k, m blocks."""
     ax, n, bc, f = axes(options["ax"]), options["n"], options["bc"], options["f"]
-    if n is not None and whole(n, "n", 1) > MAX_SIZE:
+    if n is not None and (n := whole(n, "n", 1)) > MAX_SIZE:
         raise ValueError(f"spy shows at most {MAX_SIZE} rows, not {n}.")
     top, report = 0, None
     with using(DOUBLE):

@@ -93,7 +93,7 @@ def eigs(
                 f"condition {index + 1} has the value {value}, but those of an eigenvalue problem "
                 "must be 0, as in dirichlet(0)."
             )
-    if whole(k, "k", 1) > MAX_K:
+    if (k := whole(k, "k", 1)) > MAX_K:
         raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
     limit = None if max_n is None else whole(max_n, "max_n", 2 * k + 16)
     mesh = common_mesh([operator, mass, *(x for x, _ in conditions)], [], domain)

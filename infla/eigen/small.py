@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from infla.operators.contexts import Context, scratch
 from infla.operators.numbers import DOUBLE, Array, Number, largest
 from infla.operators.precision import working
 
 
-def _context() -> Any:
-    return getattr(working(), "context", None)
+def _context() -> Context | None:
+    return None if working().is_double else scratch(working().bits)
 
 
 def inverse(a: Array) -> Array:
@@ -21,7 +21,7 @@ def inverse(a: Array) -> Array:
         return 1 / a
     if (context := _context()) is None:
         return np.linalg.inv(a)
-    return np.array(context.inverse(context.matrix(a.tolist())).tolist())
+    return working().array(context.inverse(context.matrix(a.tolist())).tolist())
 
 
 def eigenpairs(a: Array) -> tuple[Array, Array, float]:
@@ -30,7 +30,7 @@ def eigenpairs(a: Array) -> tuple[Array, Array, float]:
         values, vectors = np.linalg.eig(a)
     else:
         found, columns = context.eig(context.matrix(a.tolist()))
-        values, vectors = np.array(found), np.array(columns.tolist())
+        values, vectors = working().array(found), working().array(columns.tolist())
     unit = DOUBLE.array(vectors / np.abs(vectors).max(axis=0))
     singular = np.linalg.svd(unit, compute_uv=False)
     return values, vectors.T, float(singular[0] / singular[-1]) if singular[-1] > 1e-15 else np.inf
@@ -42,7 +42,7 @@ def null_space(a: Array, level: Number) -> Array:
         _, singular, rows = np.linalg.svd(a)
     else:
         _, found, right = context.svd(context.matrix(a.tolist()))
-        singular, rows = np.array(found.tolist())[:, 0], np.array(right.tolist())
+        singular, rows = working().array(found.tolist())[:, 0], working().array(right.tolist())
     return np.asarray(rows[-max(int((singular <= level).sum()), 1) :].conj())
 
 

@@ -108,6 +108,15 @@ class Source:
         return None
 
 
+def _on_one_side(z: Any) -> Any:
+    """Complex doubles with their zeros signed as those of x + 0j and 1j * y, for branch cuts."""
+    if not isinstance(z, np.ndarray) or z.dtype.kind != "c":
+        return z
+    z = z + 0j
+    np.copysign(z.real, z.imag, out=z.real, where=z.real == 0)
+    return z
+
+
 class Composition(Source):
     """A ufunc of series and numbers."""
 
@@ -123,7 +132,7 @@ class Composition(Source):
     def _apply(self, arguments: dict[int, Array]) -> Array:
         with np.errstate(all="ignore"):
             operands = [arguments.get(i, x) for i, x in enumerate(self.operands)]
-            values = self.arithmetic.apply(self.ufunc, *operands)
+            values = self.arithmetic.apply(self.ufunc, *map(_on_one_side, operands))
         self.coarse |= not self.arithmetic.is_double and not values.dtype.hasobject
         return self.arithmetic.array(values)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any, NoReturn
 
@@ -11,7 +12,16 @@ import numpy as np
 # These are right all the same: they ask about the container, or only add and multiply.
 HARMLESS = (
     "ndim shape size real imag polyval copy copyto "
-    "atleast_1d ravel append concatenate stack hstack vstack column_stack full_like"
+    "atleast_1d ravel append concatenate stack hstack column_stack"
+)
+FILLS = {"zeros_like": 0, "ones_like": 1, "full_like": None}
+OF_X_ALONE = (
+    "For a formula or table g in x alone, write Fun(g, domain), and list its kinks and knots in "
+    "the domain: Fun(spline, spline.x)."
+)
+AS_A_LIST = (
+    "Give each unknown its own argument, and return a list of what is to be zero: "
+    "solve(lambda x, u, v: [u.diff() - v, v.diff() + u], bc=lambda u, v: [u(0), v(1) - 1])."
 )
 
 
@@ -31,6 +41,11 @@ def _clipped(a: Any, a_min: Any = None, a_max: Any = None, **bounds: Any) -> Any
         if bound is not None and not (isinstance(bound, float) and bound == endless):
             a = pick(a, bound)
     return a
+
+
+def _filled(value: Any, a: Elementwise, fill_value: Any = None, dtype: Any = None) -> Any:
+    """`numpy.full_like` and its kin. A function has no use for a dtype."""
+    return a._constant(fill_value if value is None else value)
 
 
 class Elementwise:
@@ -54,13 +69,31 @@ class Elementwise:
         name = function.__name__
         if name == "clip":
             return _clipped(*arguments, **options)
+        if name in FILLS:
+            return _filled(FILLS[name], *arguments, **options)
+        if name == "vstack":
+            raise TypeError(f"np.vstack is for arrays, and these are functions. {AS_A_LIST}")
         if name in HARMLESS.split():
             return function._implementation(*arguments, **options)
         raise TypeError(
             f"{function.__module__}.{name} is for arrays, and is not a ufunc. A function has "
             ".integral(), .diff() and .cumsum(), and a Fun also .norm(), .max(), .min() and "
-            ".roots(). For a formula g in x alone, write Fun(g, domain)."
+            f".roots(). {OF_X_ALONE}"
         )
+
+    def _constant(self, value: Any) -> Any:
+        """The constant function on this one's domain."""
+        return self * 0 + value
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(
+            "a function is not a float, so SciPy's splines and the functions of math cannot take "
+            f"it. Use NumPy's ufuncs, such as np.sin(x). {OF_X_ALONE}"
+        )
+
+    def _sympy_(self) -> NoReturn:
+        """Have SymPy's numbers leave ``number * f`` to us. They would try float(f)."""
+        raise sys.modules["sympy"].SympifyError(self)
 
     def __lt__(self, other: Any) -> NoReturn:
         raise TypeError(

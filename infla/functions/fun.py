@@ -158,6 +158,11 @@ class Fun(Elementwise):
 
     def __call__(self, x: Any, *, side: str | None = None) -> Any:
         """The values at a point or an array of points; at a breakpoint, the limit from `side`."""
+        if isinstance(x, Elementwise):
+            raise TypeError(
+                "a Fun is evaluated at numbers, and f(g) is not offered. For f at x, write f; to "
+                "compose it with a known g, write Fun(lambda t: f(g(t)), domain)."
+            )
         return evaluated(self._pieces, x, checked_side(side))
 
     def _ufunc(self, ufunc: np.ufunc, *operands: Any) -> Any:
@@ -179,7 +184,7 @@ class Fun(Elementwise):
         """The imaginary part."""
         return self._each(Series.part, "imag")
 
-    def diff(self, order: int = 1) -> Fun:
+    def diff(self, order: int = 1, *others: object) -> Fun:
         """The derivative, piece by piece.
 
         Examples
@@ -188,7 +193,7 @@ class Fun(Elementwise):
         >>> float((Fun.identity() ** 3).diff(2)(1))
         6.0
         """
-        operator = Derivative(order)
+        operator = derivative_of_order(order, others)
         return self._each(lambda piece: rules.act(operator, piece))
 
     def cumsum(self) -> Fun:
@@ -245,7 +250,7 @@ class Fun(Elementwise):
         pieces = ufuncs.aligned([self._pieces])[0]
         found, arithmetic = np.concatenate([roots(piece) for piece in pieces]), pieces[0].arithmetic
         distinct = np.diff(found, prepend=-np.inf) > slack(self._mesh, arithmetic.eps)
-        return np.asarray(arithmetic.export(found[distinct] if len(pieces) > 1 else found))
+        return arithmetic.exported(found[distinct] if len(pieces) > 1 else found)
 
     def _untracked(self) -> Fun:
         pieces = ufuncs.aligned([self._pieces])[0]
@@ -354,6 +359,21 @@ class Fun(Elementwise):
         return f"Fun on {describe(self._mesh)}, {count} coefficient{'s' * (count > 1)}{digits}"
 
 
+class Several(tuple[Any, ...]):
+    """A system's unknowns. Dask would call a plain tuple that starts with a callable."""
+
+    __slots__ = ()
+
+
+def derivative_of_order(order: int, others: tuple[object, ...]) -> Derivative:
+    """The operator that ``u.diff(order, *others)`` asks for."""
+    if others or isinstance(order, (Elementwise, str)):
+        raise TypeError(
+            "diff takes only the order, as there is one variable: write u.diff() or u.diff(2)."
+        )
+    return Derivative(order)
+
+
 def read_only(array: Array) -> Array:
     """A view that cannot be written through."""
     view = array.view()
@@ -395,7 +415,7 @@ def _result(operator: Operator, functions: list[Fun]) -> Any:
     results = applied(operator, [f._pieces for f in functions])
     if operator._signature.rows == 0:
         return results[0][0].arithmetic.export(results[0][0].c[0])
-    return Fun._of(results[0]) if len(results) == 1 else tuple(map(Fun._of, results))
+    return Fun._of(results[0]) if len(results) == 1 else Several(map(Fun._of, results))
 
 
 @rules.compose.register(Operator, Fun)

@@ -37,7 +37,7 @@ def to_digits(
     fixed_size: bool = False,
 ) -> list[Any]:
     """The solutions of `attempt`, which is run at rising precisions and given its last result."""
-    for_digits(whole(digits, "digits", 1))
+    for_digits(digits := whole(digits, "digits", 1))
     limit = min(max(digits + MAX_EXTRA, working().digits), MAX_DIGITS)
     enough = working().digits >= digits + (2 if working().is_double else GUARD)
     arithmetic = working() if enough else for_digits(min(digits + GUARD, limit))

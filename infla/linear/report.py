@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from infla.operators.contexts import portable
 from infla.operators.errors import warn
 from infla.operators.numbers import Arithmetic, Array, Number, log10, show
 
@@ -41,7 +42,7 @@ class Lazy:
         return self._value
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_value": self(), "_compute": None}
+        return {"_value": portable(self()), "_compute": None}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,6 +80,9 @@ class Report:
     iterations: tuple[float, ...] = ()
     eigenvalue_error: Number = None
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: portable(x) for name, x in vars(self).items()}
+
     @property
     def error(self) -> Number:
         """An estimate, erring high, of max |u(x) - exact(x)|, evaluation included.
@@ -99,7 +103,8 @@ class Report:
     @property
     def residuals(self) -> Array:
         """The scaled residual, relative to the data, with 0, 1, ..., n columns."""
-        return np.asarray(self._residuals())
+        residuals: Array = self._residuals()
+        return residuals
 
     @property
     def _parts(self) -> dict[str, Number]:

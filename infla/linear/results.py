@@ -114,6 +114,6 @@ def history(outcome: Outcome) -> Lazy:
         norms = (
             np.hypot.accumulate(sizes) if arithmetic.is_double else np.cumsum(sizes * sizes) ** 0.5
         )
-        return np.asarray(arithmetic.export(norms[::-1][: n + 1] / (norms[-1] or 1)))
+        return arithmetic.exported(norms[::-1][: n + 1] / (norms[-1] or 1))
 
     return Lazy(residuals)

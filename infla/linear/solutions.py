@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from numbers import Integral
+from operator import index as integer
 from typing import Any, NoReturn
 
 import numpy as np
 
-from infla.functions.fun import Fun, read_only
+from infla.functions.fun import Fun, Several, read_only
 from infla.functions.ufuncs import Pieces
 from infla.linear.report import Report
 from infla.linear.uncertainty import error_samples
@@ -73,11 +75,13 @@ class SequenceSolution:
         if isinstance(key, slice):
             if key.stop is None or key.stop < 0:
                 raise IndexError("the sequence is infinite: give the slice an end, as in v[:10].")
-            key = np.arange(key.start or 0, key.stop, key.step)
-        index = np.asarray(min(key, len(c)) if isinstance(key, int) else key)
+            key = np.arange(*map(integer, (key.start or 0, key.stop, key.step or 1)))
+        index = np.asarray(min(int(key), len(c)) if isinstance(key, Integral) else key)
         if index.dtype.kind not in "iu" or (index < 0).any():
             raise IndexError("the entries of a sequence are counted by integers from 0.")
-        return arithmetic.export(np.append(c, c[0] * 0)[np.minimum(index, len(c))])
+        return arithmetic.export(
+            np.append(c, c[0] * 0)[np.minimum(index.astype(np.uint64), np.uint64(len(c)))]
+        )
 
     def __iter__(self) -> NoReturn:
         raise TypeError("the sequence is infinite. Use v.coefficients, or a slice such as v[:10].")
@@ -96,4 +100,4 @@ def _apply(operator: Operator, v: SequenceSolution) -> Any:
 
 def packed(solutions: list[Any]) -> Any:
     """One solution, or a tuple for a system."""
-    return solutions[0] if len(solutions) == 1 else tuple(solutions)
+    return solutions[0] if len(solutions) == 1 else Several(solutions)

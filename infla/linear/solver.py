@@ -197,7 +197,7 @@ def solve_problem(
 ) -> list[Any]:
     """The solutions of a problem by any method, with their reports."""
     if options.n is not None:
-        checked_size(options.n, problem)
+        options = replace(options, n=checked_size(options.n, problem))
     if method != "collocation":
         return Solver(problem, method).solve(sides, values, options)
     from infla.methods.collocation import Collocation

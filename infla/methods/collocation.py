@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
 from scipy.fft import dct
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import get_lapack_funcs, lu_solve
 from scipy.sparse import csr_array
 
+from infla.adaptive.matrix import inverse_scale
+from infla.adaptive.qr import singular_corner
 from infla.linear.methods import require_scalar
 from infla.linear.problem import Problem
 from infla.linear.report import Lazy
@@ -64,7 +66,7 @@ class Collocation:
             power = power @ slope if order else power
             body = body + chebval(self.points, terms.get(order, [0]))[:, None] * power
         self.matrix = np.vstack([problem.matrix.dense(0, n)[:top] @ transform, body])
-        self.scale = 2.0 ** -np.round(np.log2(np.abs(self.matrix).max(axis=1)))
+        self.scale = inverse_scale(np.abs(self.matrix).max(axis=1))
 
     def right_side(self, sides: list[Series], values: list[Series]) -> Array:
         """The conditions' values, then those of f."""
@@ -76,8 +78,11 @@ class Collocation:
 
     def values(self, b: Array) -> Array:
         """A^-1 b, by LAPACK's LU of the rows at unit size."""
-        factors = lu_factor(self.matrix * self.scale[:, None])
-        return np.asarray(lu_solve(factors, (b.T * self.scale).T))
+        scaled = self.matrix * self.scale[:, None]
+        *factors, zero_pivot = get_lapack_funcs("getrf", (scaled,))(scaled)
+        if zero_pivot or not np.isfinite(u := lu_solve(factors, (b.T * self.scale).T)).all():
+            raise singular_corner(self.n)
+        return np.asarray(u)
 
     def cond(self, b: Array, u: Array) -> float:
         """cond_{E,b}, in which a dense matrix leaves nothing out."""

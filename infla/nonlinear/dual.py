@@ -11,8 +11,8 @@ import numpy as np
 
 from infla.functions.action import applied
 from infla.functions.construct import shortened
-from infla.functions.elementwise import Elementwise
-from infla.functions.fun import Fun
+from infla.functions.elementwise import AS_A_LIST, Elementwise
+from infla.functions.fun import Fun, derivative_of_order
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.linear.interfaces import Applied, entries_of
 from infla.nonlinear.slopes import REAL_ONLY, SLOPES
@@ -185,9 +185,9 @@ class Dual(Elementwise):
                 slopes[j] = operator if type(slope) is Identity else operator @ slope
         return Dual(value, slopes, self.run, operator._signature.rows == 0, self.linear)
 
-    def diff(self, order: int = 1) -> Dual:
+    def diff(self, order: int = 1, *others: object) -> Dual:
         """The derivative."""
-        return self._apply(Derivative(order))
+        return self._apply(derivative_of_order(order, others))
 
     def cumsum(self) -> Dual:
         """The integral from the left end."""
@@ -202,14 +202,28 @@ class Dual(Elementwise):
         return self._apply(Jump(x, order))
 
     def __call__(self, x: Any, *, side: str | None = None) -> Dual:
+        if isinstance(x, Elementwise):
+            raise LinearisationError(
+                "an unknown is evaluated at a fixed number only, as in u(0.5): u(x / 2), delays "
+                "and u(u) are not offered. For u at x, write u. Otherwise repeat the solve until "
+                "it settles, with the last solution as data: Fun(lambda t: last(t / 2), domain)."
+            )
         if not is_number(x):
-            raise LinearisationError("an unknown can be evaluated at a fixed number only: u(0.5).")
+            raise LinearisationError("an unknown is evaluated at one number at a time: u(0.5).")
         return self._apply(Evaluation(x, side=side))
+
+    def __getitem__(self, *_: object) -> NoReturn:
+        raise LinearisationError(
+            f"an unknown is one function, and has no y[0] or y[1]. {AS_A_LIST}"
+        )
+
+    __iter__ = __getitem__
 
     def __float__(self) -> NoReturn:
         raise LinearisationError(
-            "an unknown is not a float, so math.sin(u) and float(u) cannot be linearised. "
-            "Use NumPy's functions: np.sin(u)."
+            "an unknown is not a float, so math.sin(u), float(u) and spline(u) cannot be "
+            "linearised. Use NumPy's functions: np.sin(u). For a table, use a fit such as "
+            "np.polyval(np.polyfit(xs, ys, 8), u), or terms like np.maximum(u - knot, 0) ** 3."
         )
 
     __complex__ = __float__

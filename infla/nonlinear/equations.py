@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from infla.functions.elementwise import AS_A_LIST
 from infla.functions.fun import Fun, as_fun
 from infla.linear.conditions import Conditions, parsed
 from infla.linear.interfaces import entries_of
@@ -30,7 +31,7 @@ from infla.operators.spaces import polynomials
 MAX_UNKNOWNS = 200
 USAGE = (
     "In an equation as written, x is a Fun and each unknown is an expression. Use NumPy's ufuncs "
-    "on them, and A @ u for an operator. For any other function g of x, write Fun(g, x.domain)."
+    "on them, and A @ u for an operator."
 )
 
 
@@ -163,7 +164,7 @@ class Equations:
         if None not in (count, in_conditions) and count != in_conditions:
             raise IllPosedError(
                 f"the equations have {count} unknown(s), but bc takes {in_conditions}. "
-                "Write lambda x, u, v: [...] with bc=lambda u, v: [...]; bc takes no x."
+                f"{AS_A_LIST} So bc takes no x, and no values at the ends such as ya and yb."
             )
         by_guess = len(self.guess) if isinstance(self.guess, (list, tuple)) else None
         by_list = self.listed[0][0]._signature.columns if self.listed else None
@@ -275,4 +276,8 @@ class Equations:
             # A Fun inside the user's function has shown the domain.
             found = next(mesh for mesh in error.meshes if (mesh[0], mesh[-1]) != UNIT)
             self.mesh, self.provisional, self._sides = mesh_of(found), False, {}
+        except ValueError as error:  # NumPy's own words, on what has __getitem__ and no __float__
+            if isinstance(error.__cause__, LinearisationError):
+                raise error.__cause__ from None
+            raise
         return self.trace()

@@ -45,7 +45,7 @@ def solve_equations(equations: Equations, last: Any, options: Options, method: s
     if method == "collocation":
         raise ValueError('method="collocation" takes linear problems only.')
     if options.n is not None:
-        checked_size(options.n, structure())
+        options = replace(options, n=checked_size(options.n, structure()))
     rough = None if last or working().is_double else _in_double(equations, options)
     if equations.listed and (
         equations.count > 1 or any(isinstance(x, Periodic) for x, _ in equations.listed)

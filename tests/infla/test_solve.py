@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -209,5 +210,9 @@ def test_ctrl_c_stops_a_long_solve():
             threading.Thread(target=_thread.interrupt_main).start()
         return 1 + 0 * i
 
-    with pytest.raises(KeyboardInterrupt):
-        solve(Banded({-1: diagonal, 1: 1}), [1])
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(Banded({-1: diagonal, 1: 1}), [1])
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,12 +1,14 @@
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
 import numpy as np
 import pytest
+from scipy import special
 
 from infla import Derivative, Fun, dirichlet, precision, solve
-from infla.operators import transforms
+from infla.operators import contexts, transforms
 from infla.operators.numbers import DOUBLE
 from infla.operators.precision import for_digits
 
@@ -58,3 +60,88 @@ def test_a_fun_keeps_its_precision_outside_the_block():
     value = np.log(f)(0.5)
     assert type(value) is mpmath.mpf
     assert abs(value - 0.5) < 1e-39
+
+
+def test_an_inner_block_leaves_the_users_own_setting():
+    with precision(20), mpmath.workdps(100):
+        with precision(30):
+            assert mpmath.mp.dps == 100
+        solve(Derivative() - 1, 0, dirichlet(left=1))
+        assert mpmath.mp.dps == 100
+
+
+def test_a_callable_may_raise_its_own_precision():
+    def f(x):
+        with mpmath.workdps(100):
+            return ((1 + x / 10**60) - 1) * 10**60
+
+    with precision(20):
+        assert abs(Fun(f)(0.5) - 0.5) < 1e-20
+
+
+@pytest.fixture
+def restless():
+    """Switch threads as often as Python allows."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    yield
+    sys.setswitchinterval(before)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: special.kv(0, Fun.identity((2, 2.01))),
+        lambda: Fun(lambda x: special.kv(0, x) / (1 + x), (2, 2.01)),
+        lambda: Fun(lambda x: mpmath.besselk(0, x), (2, 2.01)),
+    ],
+)
+def test_threads_give_the_serial_result(build, restless):
+    def work(_):
+        with precision(20):
+            return build().coefficients.tolist()
+
+    before = mpmath.mp.prec
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(work, range(3))) == [work(0)] * 3
+    assert mpmath.mp.prec == before
+
+
+def test_another_threads_block_changes_no_bit():
+    def build():
+        with precision(20):
+            return Fun(lambda x: np.exp(x) / 3 - x * x).coefficients.tolist()
+
+    alone = build()
+    with precision(90), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(build).result() == alone
+        assert mpmath.mp.dps >= 90
+
+
+def test_blocks_that_end_out_of_order():
+    before, entered, release = mpmath.mp.prec, threading.Event(), threading.Event()
+
+    def work():
+        with precision(40), mpmath.workdps(200):
+            entered.set()
+            release.wait()
+            return mpmath.mp.dps
+
+    with ThreadPoolExecutor(1) as pool:
+        with precision(60):
+            later = pool.submit(work)
+            entered.wait()
+        release.set()
+        assert later.result() == 200
+    assert mpmath.mp.prec == before
+
+
+def test_a_callable_may_wait_for_a_thread_that_uses_infla(monkeypatch):
+    monkeypatch.setattr(contexts, "PATIENCE", 0.01)
+
+    def inner(x):
+        with precision(20):
+            return 2 * x
+
+    with precision(20), ThreadPoolExecutor(1) as pool:
+        assert abs(Fun(lambda x: pool.submit(inner, x).result())(0.25) - 0.5) < 1e-20
