@@ -32,7 +32,7 @@ bench: .venv/made
 	$(BIN)/python -m benchmarks.scaling
 
 bench-accuracy: .venv/made
-	$(BIN)/python -m benchmarks.family
+	$(BIN)/python -m benchmarks.families
 
 # PEERS is the Python of an environment that has Dedalus and shenfun: see docs/performance.md.
 PEERS ?= $(BIN)/python

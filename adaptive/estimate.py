@@ -9,19 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from infla.adaptive.decay import is_algebraic, remainder
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR, Sweep
+from infla.adaptive.stopping import Outcome
 from infla.operators import noise
 from infla.operators.bands import chunks
 from infla.operators.numbers import Array, Number, largest, norm, padded
 
-# Safety factors, set on the family of problems in benchmarks/family.py.
+# Safety factors, set on the tuning seed of benchmarks/families.
 MEASURED = 2  # on an error that was solved for
+EXTRAPOLATED = 2  # and again on one that was extrapolated from those
 SPREAD = 4  # on the root mean square of one with random signs
+SAMPLED = 6  # on that of a Fun's few error samples, which may all be small by chance
 ROUNDINGS = 2.5  # the multiple of eps by which an entry, or a whole term, may be off
 PROBE_TOLERANCE = 1e-4  # the relative residual to which perturbed problems are solved
 
@@ -68,7 +73,7 @@ def dot(g: Array, d: Array) -> Any:
 
 
 def _spread(g: Array, doubt: Array | None) -> Number:
-    return 0 if doubt is None else SPREAD * norm(dot(g, doubt)) / len(doubt) ** 0.5
+    return 0 if doubt is None else SAMPLED * norm(dot(g, doubt)) / len(doubt) ** 0.5
 
 
 def _resolve(qr: AdaptiveQR, b: Array, n: int, limit: int, tol: Number) -> tuple[Array, bool]:
@@ -216,6 +221,33 @@ def _truncations(
             return [MEASURED * gauge.peak(response)[0] for gauge in gauges]
         n = len(response) * 3 // 2
     return [np.inf] * len(gauges)
+
+
+def slow_truncations(
+    outcome: Outcome, gauges: Sequence[Gauge], reference: Number, singular: bool
+) -> list[Number]:
+    """What the columns past the last would add to each unknown, if convergence is algebraic.
+
+    Then a small residual proves nothing, as the inverse may grow with n. So the changes between
+    three sizes are measured, and extrapolated. A `singular` problem is always measured if that is
+    quick, as the end of a long right-hand side can hide the residual's slow fall.
+    """
+    sweep, qr, n = outcome.sweep, outcome.sweep.qr, len(outcome.u)
+    step = max(n // 16, 4 * qr.matrix.stride)  # it spans any gaps of parity
+    residuals = [sweep.residual(size) for size in (0, max(n - step, 0), n)]
+    ahead = qr.is_quick(2 * n) and qr.has_room(2 * n)
+    slow = is_algebraic(max(residuals[0], reference), residuals[1], residuals[2], step / n)
+    if not slow and not (singular and ahead):
+        return [0] * len(gauges)
+    first = n if ahead else n // 2
+    sizes = first, round(first * 2**0.5), 2 * first
+    sweep.reach(sizes[-1])
+    changes = qr.arithmetic.zeros((2, sizes[-1]), sweep.s)
+    for row, (start, stop) in zip(changes, pairwise(sizes)):
+        row[start:stop] = sweep.s[0, start:stop]
+    changes = qr.substitute(changes, sizes[-1])
+    pairs = [[gauge.peak(change)[0] for change in changes] for gauge in gauges]
+    return [MEASURED * (sum(pair) * ahead + EXTRAPOLATED * remainder(*pair)) for pair in pairs]
 
 
 def weakest(qr: AdaptiveQR, n: int) -> tuple[Array, Number]:

@@ -262,6 +262,19 @@ class AlmostBanded:
             bands[term.row, term.column].append(term.band)
         return [Term(*place, Total(group)) for place, group in bands.items()]
 
+    def drift(self, first: int, second: int) -> float:
+        """How much the balance within a row differs between two places, from 0 to 2."""
+        rows: dict[int, list[Array]] = defaultdict(list)
+        try:
+            for row, _, band in self.merged_terms():
+                places = (first // self.stride, second // self.stride)
+                rows[row].append(np.hstack([band.diagonals(i, i + 1) for i in places]))
+        except (IllPosedError, LookupError, ArithmeticError):  # entries may overflow so far out
+            return 2
+        pairs = [np.vstack(parts).T for parts in rows.values()]
+        shapes = [[x / (np.abs(x).sum() or 1) for x in pair] for pair in pairs]
+        return float(max((np.abs(x - y).sum() for x, y in shapes), default=0))
+
     def to_sparse(self, n: int) -> Any:
         """The n x n corner, as a SciPy CSR array. The precision must be double."""
         from scipy.sparse import csr_array, vstack

@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from infla.adaptive.effort import cost
 from infla.adaptive.matrix import KEPT, AlmostBanded, inverse_scale
 from infla.adaptive.pool import Pool
 from infla.operators.interlacing import share
 from infla.operators.jit import kernel
 from infla.operators.numbers import Array
 
+COLUMN_COST = 8  # passes over a row to generate, scale and solve with it
 U = np.uint64  # an unsigned index spares the compiled loop a test for negative ones
 
 
@@ -266,6 +268,12 @@ class NarrowPanel:
         """How many numbers n columns take, the matrix's own included."""
         width = 2 * matrix.lower + matrix.upper + 3 + 2 * len(matrix.rows)
         return (n + matrix.lower) * width + min(n // matrix.stride, KEPT) * matrix.stored_width
+
+    @staticmethod
+    def work(matrix: AlmostBanded, n: int) -> float:
+        """About how many multiplications of doubles, one at a time, n columns are worth."""
+        width = 2 * matrix.lower + matrix.upper + len(matrix.rows)
+        return n * (2 * matrix.lower + COLUMN_COST) * width * cost(matrix.arithmetic)
 
     def reflect(self, b: Array, undo: bool = False) -> None:
         """Apply this stretch of Q^H, or of Q, to each row of b."""

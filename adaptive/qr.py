@@ -5,10 +5,13 @@ from __future__ import annotations
 import cmath
 import math
 import threading
+from bisect import bisect_right
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from infla.adaptive.effort import CALL, QUICK_WORK, spend
 from infla.adaptive.matrix import KEPT, AlmostBanded
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.progress import tick
@@ -17,6 +20,7 @@ from infla.operators.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers import Array, Number, norm, padded
 
 MAX_BYTES = 3 * 2**30  # that one factorisation may take
+LONG_WORK = 3 * QUICK_WORK  # the most for a solution that is shorter than its coefficients
 BLOCKED = 48  # the lower bandwidth from which LAPACK beats the column-by-column kernel
 
 
@@ -80,6 +84,18 @@ class AdaptiveQR:
             each = 150 + self.arithmetic.bits // 8
         return int((self._kind.entries(self.matrix, n) + 16 * n) * each)
 
+    def is_quick(self, n: int) -> bool:
+        """Whether n columns take no more than a second or two."""
+        return bool(self._kind.work(self.matrix, n) <= QUICK_WORK)
+
+    def capacity(self, most: int) -> int:
+        """How many of so many columns fit in memory and, if the band itself does not, in time."""
+        columns = range(1, most + 1)
+        columns = columns[: bisect_right(columns, MAX_BYTES, key=self.memory)]
+        if self.memory(self.m) <= MAX_BYTES:
+            return len(columns)
+        return bisect_right(columns, LONG_WORK, key=partial(self._kind.work, self.matrix))
+
     def has_room(self, n: int) -> bool:
         """Whether the panels that end at n leave room for some more."""
         return self.memory(self._next_stop(n) * 9 // 8) <= MAX_BYTES
@@ -115,6 +131,8 @@ class AdaptiveQR:
                 while index >= len(self.panels):
                     stop = self._next_stop(self.size)
                     self.require(stop)
+                    work = partial(self._kind.work, self.matrix)
+                    spend(work(stop) - work(self.size) + CALL * len(self.matrix.terms))
                     tick(f"n = {stop}")
                     panel = self._kind(self.matrix, self.panels, stop, self.height, self.scaled)
                     self.panels.append(panel)

@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infla.adaptive.chopping import SHORTEST, chop
+from infla.adaptive.decay import forecast
 from infla.adaptive.qr import AdaptiveQR, SingularError, Sweep, singular_corner
-from infla.operators.numbers import Array, Number, largest, norm, support
+from infla.operators.numbers import Array, Number, largest, log10, norm, support
 
 STALL = 1000  # a residual that stops falling is accepted within this factor of the tolerance
+FEWEST_ROWS = 128  # of each block, before the fall of the residual says anything of what is to come
+TURNING = 0.1  # a drift of the rows' balance that may be a turning point, past which series plunge
 
 
 @dataclass
@@ -54,6 +57,8 @@ class Goal:
         through its tail then fails.
     reference
         For a correction, the sizes of the unknowns that it corrects: `tol` is relative to them.
+    patient
+        Whether to go on to `max_n`, however long that takes and however little it promises.
     """
 
     tol: Number
@@ -62,6 +67,7 @@ class Goal:
     noise: Number = 0
     overdetermined: bool = False
     reference: Sequence[Number] = ()
+    patient: bool = False
 
 
 def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | None:
@@ -89,6 +95,19 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
     return lengths
 
 
+def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> bool:
+    """Whether more columns are cheap, or may well reach the goal within the limits."""
+    qr, n = sweep.qr, sweep.stop
+    if goal.patient or qr.is_quick(n) or n < FEWEST_ROWS * qr.matrix.stride:
+        return True
+    limit, level = qr.capacity(goal.max_n), STALL * max(goal.tol, goal.noise) * data
+    residuals = [sweep.residual(size) for size in (n // 4, n // 2, n)]
+    if residuals[0] <= level and n > 2 * qr.m:  # that level was not enough
+        level = target
+    falls = forecast(*residuals, reach=max(limit / n, 1)) <= log10(level)
+    return n < limit and (falls or qr.matrix.drift(n, limit) > TURNING)
+
+
 def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
     """Solve A u = f, with as many columns as the solution needs.
 
@@ -103,6 +122,7 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
         return replace(outcome, u=outcome.u / boost)
     stride, sweep, tol, max_n = qr.matrix.stride, Sweep(qr, f[None]), goal.tol, goal.max_n
     least = min(max(len(f), SHORTEST * stride), max_n)
+    qr.require(least)
     sweep.reach(least)
     data = max([sweep.residual(0), *goal.reference])
     target, checkpoint, start = data * tol ** (7 / 6) / 100, least, least
@@ -110,6 +130,8 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
         last, failure = sweep.stop >= max_n, f"within max_n = {max_n}"
         if not last and not qr.has_room(sweep.stop):
             last, failure = True, f"in {sweep.stop} columns, at which the memory limit is reached"
+        elif not last and not _is_promising(sweep, goal, data, target):
+            last, failure = True, f"in {sweep.stop} columns, and more are slow and promise little"
         n = full = min(sweep.stop, max_n)
         residual = sweep.residual(n)
         if settled := residual <= target:

@@ -12,6 +12,9 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 from infla.adaptive.matrix import AlmostBanded, inverse_scale
 from infla.operators.numbers import DOUBLE, Array, padded
 
+OVERHANG = 256  # the rows and columns that panels and their generation add to a band
+BLAS_GAIN = 16  # multiplications that blocked LAPACK does in the time of one
+
 
 def _times(a: Array, b: Array) -> Array:
     """a @ b on SciPy's BLAS. NumPy ships another, and the two thread pools fight for cores."""
@@ -66,6 +69,12 @@ class WidePanel:
         reach = matrix.lower + matrix.upper + 512
         above = n * n // 2 if n < reach else reach * (n - reach // 2)
         return above + n * (matrix.lower + 512 + len(matrix.rows) * (2 + matrix.lower // 64))
+
+    @staticmethod
+    def work(matrix: AlmostBanded, n: int) -> float:
+        """About how many multiplications of doubles, one at a time, n columns are worth."""
+        reach = min(n / 2, matrix.lower + matrix.upper) + OVERHANG
+        return 2 * n * (matrix.lower + OVERHANG) * reach / BLAS_GAIN
 
     def _apply(self, block: Array, undo: bool) -> Array:
         if block.dtype.kind == "c" and self.vectors.dtype.kind == "f":

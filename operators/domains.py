@@ -143,7 +143,20 @@ def near_zero(interval: Mesh, whole: Mesh) -> Mesh:
     return tuple(distance(a, x) for x in interval)  # exact, as the ends are within a factor of 2
 
 
+def residue(x: Point, arithmetic: Arithmetic) -> Number:
+    """What rounding to this precision takes from a point."""
+    if isinstance(x, float):
+        return 0
+    return arithmetic.number(x - Fraction(point(arithmetic.number(x))))
+
+
 def from_unit(t: Any, interval: Mesh, arithmetic: Arithmetic) -> Any:
-    """The points of `interval` that correspond to t in [-1, 1]."""
-    a, b = map(arithmetic.number, interval)
-    return t * half_length(interval, arithmetic) + (a / 2 + b / 2)
+    """The points of `interval` that correspond to t in [-1, 1].
+
+    Each is rounded on its own. A rounded midpoint would move them all one way.
+    """
+    a, b = (arithmetic.number(end) / 2 for end in interval)
+    middle, offsets = a + b, t * half_length(interval, arithmetic)
+    lost = (a - middle) + b if abs(a) > abs(b) else (b - middle) + a
+    lost += (residue(interval[0], arithmetic) + residue(interval[1], arithmetic)) / 2
+    return (offsets + lost if lost else offsets) + middle

@@ -11,7 +11,7 @@ import numpy as np
 
 from infla.operators.contexts import MpNumber, moved, private
 
-CONSTANT_BITS = 8191  # to which a constant such as pi is taken, unless more are asked for
+CONSTANT_BITS = 2**14 - 1  # to which a constant such as pi is taken, unless more are asked for
 SLOW_CONSTANT_BITS = 512  # added to the global precision, for constants that are dear to compute
 QUICK_CONSTANTS = ("pi", "exp(1)", "ln(", "phi", "deg", "Euler", "Catalan", "Apery")
 LEAST_BITS = 64  # exact numbers share few contexts: those of the powers of two above this

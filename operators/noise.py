@@ -9,7 +9,7 @@ import numpy as np
 
 from infla.operators.numbers import Array, Number
 
-SAMPLES = 3  # independent samples of its error that a series carries
+SAMPLES = 4  # independent samples of its error that a series carries
 _PERIOD = 8191
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from infla.operators import noise, transforms
-from infla.operators.domains import Mesh, from_unit, half_length, near_zero
+from infla.operators.domains import Mesh, from_unit, half_length, near_zero, residue
 from infla.operators.errors import IllPosedError
 from infla.operators.numbers import (
     Arithmetic,
@@ -259,7 +259,10 @@ class Series:
         arithmetic = self.arithmetic
         a, b = map(arithmetic.number, self.interval)
         half = half_length(self.interval, arithmetic)
-        left, right = (x - a) / half, (x - b) / half
+        left, right = (
+            ((x - end) - lost if (lost := residue(exact, arithmetic)) else x - end) / half
+            for end, exact in zip((a, b), self.interval)
+        )
         low, high = left < 0.5, right > -0.5
         middle = x / half if a == -b else left - 1
         offset = np.where(low, left, np.where(high, right, middle))

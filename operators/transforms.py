@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from infla.operators.contexts import scratch
+from infla.operators.fixed_point import cosine_sums, zeros_of_cosine
 from infla.operators.jit import kernel
 from infla.operators.numbers import (
     DOUBLE,
@@ -39,8 +39,7 @@ def grid(n: int, arithmetic: Arithmetic) -> Array:
     """The grid of size n on [-1, 1]."""
     if arithmetic.is_double:
         return np.asarray(np.sin(np.arange(n - 1, -n, -2) * (np.pi / (2 * n))))
-    half = real(_turns(n, arithmetic)[1::2])
-    return np.concatenate([half, -half[::-1]])
+    return zeros_of_cosine(n, arithmetic.bits)
 
 
 @lru_cache(maxsize=1)
@@ -50,24 +49,13 @@ def _cosines() -> Array:
     return np.asarray(np.sin((np.abs(turns - 2 * SMALL) - SMALL) * (np.pi / (2 * SMALL))))
 
 
-@lru_cache(maxsize=16)
-def _turns(n: int, arithmetic: Arithmetic) -> Array:
-    """exp(-i pi k / 2n) for k < n."""
-    context = scratch(arithmetic.bits)
-    return arithmetic.array([context.expjpi(context.mpf(-k) / (2 * n)) for k in range(n)])
-
-
-def _fft(x: Array, arithmetic: Any) -> Array:
-    """The discrete Fourier transform of mpmath numbers, by radix-2 butterflies."""
-    n = x.shape[-1]
-    quarter = _turns(n, arithmetic)[::4]
-    roots = np.concatenate([quarter, quarter * arithmetic.number(-1j)])
-    x = x[..., None, :]
-    while (done := x.shape[-2]) < n:
-        half = x.shape[-1] // 2
-        even, odd = x[..., :half], x[..., half:] * roots[:: n // (2 * done), None][:done]
-        x = np.concatenate([even + odd, even - odd], axis=-2)
-    return x[..., 0]
+def _cosine_sums(x: Array, arithmetic: Arithmetic, transposed: bool) -> Array:
+    """The cosine transform of mpmath numbers."""
+    if is_complex(x):
+        parts = _cosine_sums(np.stack([real(x), imag(x)]), arithmetic, transposed)
+        return np.asarray(parts[0] + parts[1] * 1j)
+    rows = [cosine_sums(row, arithmetic.bits, transposed) for row in x.reshape(-1, x.shape[-1])]
+    return np.array(rows).reshape(x.shape)
 
 
 def to_coefficients(values: Array, arithmetic: Arithmetic) -> Array:
@@ -79,12 +67,8 @@ def to_coefficients(values: Array, arithmetic: Arithmetic) -> Array:
         from scipy.fft import dct
 
         result = dct(values * (1 / n), 2)
-    elif is_complex(values):
-        parts = to_coefficients(np.stack([real(values), imag(values)]), arithmetic)
-        return np.asarray(parts[0] + parts[1] * 1j)
-    else:  # Makhoul's reordering turns the cosine transform into one FFT
-        folded = np.concatenate([values[..., ::2], values[..., ::-2]], axis=-1)
-        result = real(_fft(folded, arithmetic) * _turns(n, arithmetic)) * (2 / n)
+    else:
+        result = _cosine_sums(values, arithmetic, False) * (2 / n)
     result[..., 0] /= 2
     return result
 
@@ -99,12 +83,7 @@ def to_values(coefficients: Array, n: int, arithmetic: Arithmetic) -> Array:
 
         c[..., 1:] *= 0.5
         return np.asarray(dct(c, 3, overwrite_x=True))
-    if is_complex(c):
-        parts = to_values(np.stack([real(c), imag(c)]), n, arithmetic)
-        return np.asarray(parts[0] + parts[1] * 1j)
-    folded = real(_fft(c * _turns(n, arithmetic), arithmetic))
-    c[..., ::2], c[..., ::-2] = folded[..., : n // 2], folded[..., n // 2 :]
-    return c
+    return _cosine_sums(c, arithmetic, True)
 
 
 def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:

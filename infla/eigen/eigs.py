@@ -13,7 +13,7 @@ from infla.eigen.pencil import Pencil
 from infla.eigen.refine import Pair, Refinement
 from infla.linear.conditions import parsed
 from infla.linear.digits import to_digits
-from infla.linear.problem import as_operator, common_mesh
+from infla.linear.problem import Problem, as_operator, common_mesh
 from infla.linear.report import Report
 from infla.operators.algebra import Identity, widened
 from infla.operators.errors import ConvergenceError, IllPosedError, warn
@@ -115,8 +115,15 @@ def eigs(
 
     with watching("eigenvalues", progress):
         with using(DOUBLE):
-            clusters = search(pencil, k, target, limit)
-            rough = attempt(None)
+            try:
+                clusters = search(pencil, k, target, limit)
+                rough = attempt(None)
+            except ConvergenceError as error:
+                hint = Problem(
+                    pencil.L - target * pencil.M, pencil.conditions, mesh
+                ).singular_hint()
+                error.args = (f"{error}{hint}",)
+                raise
         _require_some(rough)
         if digits is None:
             pairs = rough if working().is_double else attempt(None)

@@ -8,11 +8,12 @@ what makes an eigenvalue of a non-normal operator sensitive, however small its r
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations, dot
 from infla.adaptive.progress import tick
 from infla.eigen import small
@@ -65,21 +66,22 @@ class Refinement:
         elif self.size > 1:
             vectors = np.linalg.svd(vectors, full_matrices=False)[2]
         self.basis = small.orthonormal(self.arithmetic.array(vectors))
-        self._iterate(max_n or max(8 * vectors.shape[1], 2**14))
+        self._iterate(Options(max_n=max_n, limit=max(8 * vectors.shape[1], 2**14)))
 
-    def _solved(self, u: Array, max_n: int, growth: Number) -> Array:
+    def _solved(self, u: Array, options: Options, growth: Number) -> Array:
         solver, stride = self.shifted.solver, self.shifted.mass.stride
         reference = tuple(gauge.peak(u)[0] * growth / 1000 for gauge in solver.gauges if growth)
-        outcome = solver.grow(self.shifted.times_mass(u), Options(None, None, max_n, reference))
-        self.columns = len(outcome.u)
+        options = replace(options, reference=reference)
+        outcome = solver.grow(self.shifted.times_mass(u), options)
+        self.columns, self.last = len(outcome.u), (outcome, options)
         return outcome.u[: max(outcome.lengths or [len(outcome.u)]) * stride]
 
-    def _iterate(self, max_n: int) -> None:
+    def _iterate(self, options: Options) -> None:
         """Leave the basis, and H less the shift, once the subspace has stopped moving."""
         before, growth = math.inf, 0
         for _ in range(self.arithmetic.digits // 2 + 4):
             tick(f"refining {complex(self.shifted.shift):.6g}")
-            both = _stacked([*self.basis, *(self._solved(u, max_n, growth) for u in self.basis)])
+            both = _stacked([*self.basis, *(self._solved(u, options, growth) for u in self.basis)])
             old, images = both[: self.size], both[self.size :]
             self.basis = small.orthonormal(images)
             # A basis = M basis H, as A images = M old and old lies in the span of the images.
@@ -99,7 +101,8 @@ class Refinement:
         left = small.orthonormal(qr.solve_adjoint(basis, n))
         overlap = np.array([dot(y, masses) for y in left])
         left = small.inverse(overlap).conj().dot(left)
-        self.data = self.rounding = self.spread = self.slip = 0
+        self.data = self.rounding = self.spread = 0
+        self.slip = tail = max(shifted.solver.tails(*self.last)) / norm(self.last[0].u)
         for u, f in zip(basis, self.small.dot(masses)):
             scheme = shifted.solver.scheme
             doubt = uncertainty.operator_doubt(scheme, scheme.blocks(u))
@@ -116,7 +119,7 @@ class Refinement:
             moves = moves - moves.dot(wide.conj().T).dot(wide)
             sizes = [max(gauge.peak(x)[0] for gauge in shifted.solver.gauges) for x in moves]
             self.spread = max(self.spread, SPREAD * 2 * max(sizes[:-1]))
-            self.slip = max(self.slip, MEASURED * 2 * sizes[-1])
+            self.slip = max(self.slip, MEASURED * 2 * sizes[-1] + tail)
 
     def _in_users_units(self, u: Array) -> Array:
         return u * np.resize(np.repeat(self.shifted.units, self.shifted.problem.pieces), len(u))
@@ -192,7 +195,8 @@ class Refinement:
             evaluation = max(map(uncertainty.evaluation_error, own)) if problem.mesh else 0
             errors = (
                 unit * spread / 2,
-                unit * self.slip * weight,
+                unit * self.slip * weight
+                + MEASURED * max(power_tail(x.c, arithmetic.eps) for x in own),
                 unit * (spread / 2 + 8 * arithmetic.eps * top) + evaluation,
             )
             report = Report(

@@ -6,22 +6,26 @@ than the true resolvent, so truncation alone puts no value close to the shift.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eig, orth
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.linalg import eig
 
 from infla.adaptive.progress import tick
 from infla.adaptive.qr import BLOCKED, MAX_BYTES
 from infla.adaptive.stopping import Goal, grow
+from infla.eigen.arnoldi import DOUBT, LOOSE, Dominant, Map
 from infla.eigen.pencil import Pencil, Shifted
 from infla.linear.uniqueness import is_undetermined
 from infla.operators import noise
 from infla.operators.errors import ConvergenceError, IllPosedError
-from infla.operators.numbers import DOUBLE, Array, padded, support
+from infla.operators.numbers import DOUBLE, Array, largest, padded, show, support
 
+WIDEST = 2**15  # columns of a wide band, past which the resolvent is not followed
+DEAR = 2**22  # columns times bandwidth times values, past which each size must halve the tails
+TRIAL = 1024  # columns of a block, tried first where the resolvent takes many more
+INFINITE = 1e-14  # of the largest inverse value: a smaller one stands for an infinite value
 MAX_DENSE = 1200  # the largest dense solve that stands in where ARPACK does not converge
 HORIZON = {True: 2048, False: 512}  # the least n with no boundary rows, in a narrow and a wide band
 FARTHEST = 2**16  # the rows that are scanned for a well beyond those
@@ -38,6 +42,18 @@ class Cluster:
     gap: float
 
 
+class Nearest(NamedTuple):
+    """Values nearest the shift, their vectors as rows, and how far from it no other lies.
+
+    `crowd` is about where the values begin to crowd together, if that is what ended the list.
+    """
+
+    values: Array
+    vectors: Array
+    reach: float
+    crowd: complex | None
+
+
 def _failure(reason: str) -> ConvergenceError:
     return ConvergenceError(
         f"{reason} The spectrum near sigma may be continuous or empty, or hold fewer than k "
@@ -45,69 +61,40 @@ def _failure(reason: str) -> ConvergenceError:
     )
 
 
-def _arpack(
-    times: Callable[[Array], Array], n: int, count: int, dtype: type
-) -> tuple[Array, Array]:
-    """The `count` largest eigenvalues with their multiplicities, and the vectors as columns."""
-
-    def run(
-        function: Callable[[Array], Array], k: int, seed: int, tol: float
-    ) -> tuple[Array, Array]:
-        start = function(noise.pattern(n, seed, 1)[0].astype(dtype))
-        operator = LinearOperator((n, n), lambda x: function(x.ravel()), dtype=dtype)
-        return eigs(operator, k, v0=start, ncv=min(2 * k + 12, n), tol=tol, maxiter=60)  # type: ignore[no-any-return]
-
-    values, vectors = run(times, count, 7, 1e-14)
-    for seed in range(8, 8 + count):  # one Krylov space sees one vector of a multiple eigenvalue
-        basis = orth(
-            vectors if dtype is complex else np.hstack([vectors.real, vectors.imag]), 1e-14
-        )
-
-        def deflated(x: Array, basis: Array = basis) -> Array:
-            y = times(x)
-            return np.asarray(y - np.einsum("ij,j", basis, np.einsum("ij,i", basis.conj(), y)))
-
-        floor = np.sort(np.abs(values))[-min(count, len(values))]
-        if np.abs(run(deflated, 1, seed, 1e-2)[0]).max() < 0.97 * floor:
-            break
-        missed, vector = run(deflated, 1, seed, 1e-14)
-        if np.abs(missed).max() <= floor * (1 + 1e-8):
-            break
-        extra = vector if dtype is complex else np.hstack([vector.real, vector.imag])
-        basis = orth(np.hstack([basis, extra]), 1e-12)
-        values, mixing = eig(basis.conj().T @ np.array([times(x) for x in basis.T]).T)
-        vectors = basis @ mixing
-    return values, vectors
-
-
-def _nearest(shifted: Shifted, n: int, count: int) -> tuple[Array, Array]:
-    """The `count` values nearest the shift, and their vectors as rows, in n columns."""
+def _resolvent(shifted: Shifted, n: int) -> tuple[Map, float]:
+    """(L - shift M)^-1 M in n columns, over a unit: ARPACK's tests are partly absolute."""
     qr, rows = shifted.qr, n + shifted.qr.m
 
-    def solved(vectors: Array) -> Array:
-        return qr.solve(np.array([padded(shifted.times_mass(x), rows, DOUBLE) for x in vectors]), n)
+    def solved(x: Array) -> Array:
+        return np.asarray(qr.solve(padded(shifted.times_mass(x), rows, DOUBLE)[None], n)[0])
 
+    qr.covering(n)
+    first = solved(np.ones(n))
+    unit = np.abs(first).max() or 1
+    return Map(lambda x: solved(x) / unit, n, complex if np.iscomplexobj(first) else float), unit
+
+
+def _nearest(shifted: Shifted, n: int, count: int, k: int) -> Nearest:
+    """The `count` values nearest the shift in n columns, or as many as stand apart."""
     if (2 * count + 16) * n * 48 > MAX_BYTES:
         raise _failure(f"{count} vectors of {n} coefficients would pass the memory limit.")
-    qr.covering(n)
-    first = solved(np.ones((1, n)))
-    inverses = vectors = None
-    unit = np.abs(first).max() or 1  # ARPACK's test of convergence is partly absolute
-    if n > max(48, 5 * count):
-        try:
-            kind = complex if np.iscomplexobj(first) else float
-            inverses, vectors = _arpack(lambda x: solved(x[None])[0] / unit, n, count, kind)
-        except ArpackError:
-            if n > MAX_DENSE:
-                raise
-    if inverses is None or vectors is None:
-        inverses, vectors = eig(solved(np.eye(n)).T / unit)
-    order = np.argsort(-np.abs(inverses))[:count]
-    order = order[np.abs(inverses[order]) > 1e-14 * np.abs(inverses).max()]  # the rest are infinite
-    return shifted.shift + 1 / inverses[order] / unit, vectors[:, order].T
+    resolvent, unit = _resolvent(shifted, n)
+    found = resolvent.dominant(count, k) if n > max(48, 5 * count) else None
+    if found is None or (found.crowd and n <= MAX_DENSE):
+        masses = [padded(shifted.times_mass(x), n + shifted.qr.m, DOUBLE) for x in np.eye(n)]
+        found = Dominant(*eig(shifted.qr.solve(np.array(masses), n).T / unit))
+    sizes = np.abs(found.values)
+    order = np.argsort(-sizes)[:count]
+    order = order[sizes[order] > INFINITE * sizes.max(initial=0)]
+    offsets, vectors = 1 / found.values[order] / unit, found.vectors[:, order].T
+    if found.crowd:
+        crowd = 1 / found.crowd / unit
+        return Nearest(shifted.shift + offsets, vectors, abs(crowd), shifted.shift + crowd)
+    reach = largest(offsets) * (1 if len(order) == count else 1e3)
+    return Nearest(shifted.shift + offsets, vectors, reach, None)
 
 
-def _first_size(shifted: Shifted, limit: int) -> tuple[int, bool]:
+def _full_size(shifted: Shifted, limit: int, patient: bool) -> tuple[int, bool]:
     """The size that resolves the resolvent on generic data, and whether one does."""
     qr, problem = shifted.qr, shifted.problem
     generic = noise.pattern(qr.matrix.top + 6 * qr.matrix.stride, 9, 1)[0]
@@ -115,10 +102,22 @@ def _first_size(shifted: Shifted, limit: int) -> tuple[int, bool]:
     if not problem.structure.regular:
         is_undetermined(problem, qr, generic, 32 * qr.matrix.stride)
         limit = min(limit, 4096)
-    outcome = grow(qr, generic, Goal(DOUBLE.eps, limit, problem.pieces))
+    dear = qr.m >= BLOCKED and not patient and limit > (most := max(WIDEST, 8 * qr.m))
+    goal = Goal(DOUBLE.eps, most if dear else limit, problem.pieces, patient=patient)
+    outcome = grow(qr, generic, goal)
+    if outcome.failure and dear and len(outcome.u) == most:
+        return most, True
     if outcome.failure and problem.structure.regular:
         raise _failure(f"functions near sigma are not resolved {outcome.failure}.")
     return (32 * qr.matrix.stride, False) if outcome.failure else (len(outcome.u), True)
+
+
+def _misses(shifted: Shifted, n: int, found: Nearest, radius: float) -> bool:
+    """Whether n columns may hold another value within `radius` of the shift."""
+    resolvent, unit = _resolvent(shifted, n)
+    rest = resolvent.without(padded(found.vectors.T, n, DOUBLE))
+    tol = min((1 - radius / found.reach) / DOUBT, LOOSE)
+    return bool(abs(rest.glance(tol=tol)) * unit * radius > 1 - DOUBT * tol / 2)
 
 
 def _last_well(shifted: Shifted, n: int, radius: float) -> int:
@@ -171,27 +170,45 @@ def _clusters(
     return clusters
 
 
+def _too_few(found: Nearest, k: int, n: int, resolved: bool) -> ConvergenceError:
+    count = len(found.values)
+    if found.crowd is not None:
+        place = show(found.crowd if found.crowd.imag else found.crowd.real, 3)
+        return _failure(
+            f"at n = {n}, {count} value(s) lie nearer sigma than about {place}, where the values "
+            "crowd together."
+        )
+    if count < k and resolved:
+        return ConvergenceError(
+            f"there are only {count} finite eigenvalue(s), as M has low rank. Ask for k={count}."
+        )
+    return _failure(f"the {k} eigenfunction(s) nearest sigma are not resolved by n = {n}.")
+
+
 def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cluster]:
     """Clusters that hold the k values nearest sigma."""
     # The shift stands a little off sigma, which may be an eigenvalue itself.
     offset = 7.3e-4 * Shifted(pencil, sigma + (abs(sigma) or 1e-290) * 1e-9).natural_scale()
     shifted = _shifted(pencil, sigma, offset)
     stride = shifted.qr.matrix.stride
-    n, trusted = _first_size(shifted, max_n or 2**20)
-    limit, count, moves = max_n or max(8 * n, 2**14), k + 2 + k // 10, 0
+    full, trusted = _full_size(shifted, max_n or 2**20, bool(max_n))
+    limit, count, moves = max_n or max(8 * full if trusted else full, 2**14), k + 2 + k // 10, 0
     # With no condition to couple them, high modes need not show in the resolvent at all.
     coupled = shifted.problem.structure.regular and shifted.problem.structure.order
     horizon = 0 if coupled else HORIZON[shifted.qr.m < BLOCKED]
+    # Generic data raise layers at the ends, which no eigenfunction near sigma need have.
+    n = TRIAL * stride if full > 4 * TRIAL * stride else full
     n, before = min(max(n * 5 // 4, 2 * count + 16, horizon), limit), None
+    last_tail = np.inf
     while True:
         tick(f"n = {n}")
-        try:
-            values, vectors = _nearest(shifted, n, count)
-        except ArpackError:
+        values, vectors, reach, crowd = found = _nearest(shifted, n, count, k)
+        if crowd is not None and len(values) < k and n < full:
+            n = min(full * 5 // 4, limit)
+            continue
+        if crowd is not None and len(values) < k:
             if coupled or not max_n or n >= limit:
-                raise _failure(
-                    f"at n = {n} the values crowd together, as seen from sigma."
-                ) from None
+                raise _too_few(found, k, n, False)
             n = min(2 * n, limit)  # the modes near sigma may lie further out
             continue
         if not len(values):
@@ -200,16 +217,18 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
         tails = np.abs(vectors[wanted, -max(n // 10, 4 * stride) :]).max(axis=1)
         tail = (tails / np.abs(vectors[wanted]).max(axis=1)).max()
         distances = np.abs(values - shifted.shift)
-        reach = distances.max() * (1 if len(values) == count else 1e3)
         steady = before is not None and all(
             np.abs(before - values[i]).min() <= 1e-9 * reach for i in wanted
         )
         lopsided = distances.min() < 1e-7 * distances[wanted].max()
-        if moves < 4 and (lopsided or (offset > reach / 8 and tail < 1e-3)):
+        resolved = (trusted and tail <= RESOLVED) or (steady and tail <= 1e-7)
+        dear = not max_n and n * (shifted.qr.m + BLOCKED) * count > DEAR
+        stalled = dear and tail > last_tail / 2
+        if moves < 4 and (lopsided or (offset > reach / 8 and (tail < 1e-3 or n < full))):
             typical = np.abs(values - values[wanted[0]]).max() or reach
             offset, moves = typical * (0.013 + 0.004 * moves), moves + 1
             shifted = _shifted(pencil, sigma, offset)
-        elif len(wanted) == k and ((trusted and tail <= RESOLVED) or (steady and tail <= 1e-7)):
+        elif len(wanted) == k and resolved:
             radius = np.abs(values[wanted] - sigma).max() + abs(shifted.shift - sigma)
             if (well := _last_well(shifted, n, radius)) > n * 0.9:
                 if max_n and well > max_n * 0.9:
@@ -217,13 +236,21 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
                 limit = max_n or max(limit, 4 * well)
                 n = min(well * 5 // 4, limit)
                 continue
-            if reach > radius * (1 + 1e-3) + 1e-6 * abs(sigma) * (reach < 1e-6 * abs(sigma)):
-                return _clusters(values, vectors, wanted, reach - distances, stride)
-            if count > 2 * k + 200:
-                raise _failure(f"over {count} values lie equally near sigma.")
-            count += max(count // 2, 2)
-            n = max(n, min(2 * count + 16, limit))
-        elif n >= limit or (len(wanted) < k and n > 16 * count + 256):
-            raise _failure(f"the {k} eigenfunction(s) nearest sigma are not resolved by n = {n}.")
+            margin = 1e-3 * radius + 1e-6 * abs(sigma) * (reach < 1e-6 * abs(sigma))
+            if reach > radius + margin * (crowd is None):
+                if n >= full or not _misses(shifted, full, found, radius):
+                    return _clusters(values, vectors, wanted, reach - distances, stride)
+                n = min(full * 5 // 4, limit)
+            elif moves < 4 and (crowd is not None or reach > radius + margin - offset):
+                offset, moves = offset / 64, moves + 1
+                shifted = _shifted(pencil, sigma, offset)
+            elif crowd is not None or count > 2 * k + 200:
+                raise _failure(f"over {len(values)} values lie equally near sigma.")
+            else:
+                count += max(count // 2, 2)
+                n = max(n, min(2 * count + 16, limit))
+        elif n >= limit or stalled or (len(wanted) < k and n > 16 * count + 256):
+            raise _too_few(found, k, n, resolved)
         else:
-            n, before = min(n * 3 // 2 if tail < 1e-4 else 2 * n, limit), values
+            n, before = min(n * 3 // 2 if tail < 1e-4 else max(2 * n, full * 5 // 4), limit), values
+            last_tail = tail

@@ -10,9 +10,11 @@ import numpy as np
 from infla.adaptive.chopping import chop, within
 from infla.adaptive.progress import tick, watching
 from infla.functions.construct import FEW_CHECKS, off_grid, with_all_digits
+from infla.functions.roughness import is_hopeless
 from infla.operators.domains import Mesh, describe, from_unit
 from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest, support
+from infla.operators.precision import working
 from infla.operators.sampling import sample
 from infla.operators.transforms import grid, to_coefficients, to_values
 
@@ -21,6 +23,7 @@ Sampler: TypeAlias = Callable[[Array, Array, bool], tuple[Array, Number]]
 
 MAX_SAMPLES = {True: 2**24, False: 2**16}  # in double, and above it
 CHECKS = off_grid(40, [3, 6])
+ZOOM_AT = {True: 2**17, False: 2**12}  # samples that cost more than asking if more can help
 CURIOSITY = 256  # the samples a side after which a plateau is taken for noise
 
 
@@ -72,6 +75,26 @@ def _above_noise(magnitudes: Array) -> list[int]:
     return [support(p > 4 * p[-len(p) // 8 :].max()) or 1 for p in profiles]
 
 
+def _is_hopeless(
+    sampler: Sampler, rectangle: Rectangle, values: Array, limit: int, level: Number
+) -> bool:
+    """Whether the roughest line of the grid, in either direction, is beyond the limit."""
+    arithmetic = DOUBLE if not values.dtype.hasobject else working()
+    for axis, lines in enumerate((values.T, values)):
+        c = to_coefficients(lines, arithmetic)
+        worst = int(np.abs(c[:, c.shape[1] // 2 :]).max(axis=1).argmax())
+        fixed, (a, b) = grid(len(lines), arithmetic)[worst : worst + 1], rectangle[axis]
+
+        def along(t: Array, axis: int = axis, fixed: Array = fixed) -> Array:
+            return sampler(*((fixed, t) if axis else (t, fixed)), False)[0].ravel()
+
+        share = largest(values) / (largest(lines[worst]) or 1)
+        allowed = level * share, 2 * arithmetic.eps * float(max(abs(a), abs(b)) / (b - a))
+        if is_hopeless(along, c[worst], limit // len(lines), allowed, arithmetic):
+            return True
+    return False
+
+
 def approximate2(
     sampler: Sampler,
     rectangle: Rectangle,
@@ -81,7 +104,7 @@ def approximate2(
     most: int | None = None,
 ) -> tuple[Array, Number]:
     """The coefficients, refined in each direction until it chops, and their largest error."""
-    sizes, truth = list(first), None
+    sizes, truth, limit = list(first), None, most or MAX_SAMPLES[arithmetic.is_double]
     checks = with_all_digits(CHECKS if arithmetic.is_double else FEW_CHECKS, arithmetic)
     with watching("resolving a function"):
         while True:
@@ -111,9 +134,12 @@ def approximate2(
                     return kept, max(dropped, miss, arithmetic.eps * size)
                 coarse = [True, True]
             sizes = [n * (1 + more) for n, more in zip(sizes, coarse)]
-            if sizes[0] * sizes[1] > (most or MAX_SAMPLES[arithmetic.is_double]):
+            if sizes[0] * sizes[1] > limit or (
+                c.size <= ZOOM_AT[arithmetic.is_double] < sizes[0] * sizes[1]
+                and _is_hopeless(sampler, rectangle, values, limit, max(level ** (2 / 3), tol or 0))
+            ):
                 raise ConvergenceError(
-                    f"the function is not resolved by {c.shape[0]} x {c.shape[1]} samples on "
+                    f"the function cannot be resolved within the limit of {limit} samples on "
                     f"{' x '.join(map(describe, rectangle))}. It must be smooth on the whole "
                     "rectangle; if it is only nearly so, give it a tol.",
                     c,

@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from infla.adaptive.chopping import chop, within
+from infla.adaptive.decay import power_tail
+from infla.adaptive.effort import CALL, spend
 from infla.adaptive.progress import tick, watching
+from infla.functions.roughness import advice, is_hopeless
 from infla.operators import noise
-from infla.operators.domains import Mesh, describe, from_unit, slack
+from infla.operators.domains import Mesh, describe, from_unit, half_length, slack
 from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import (
     DOUBLE,
@@ -28,7 +31,6 @@ from infla.operators.numbers import (
     largest,
     norm,
     padded,
-    show,
     summed,
     support,
 )
@@ -39,6 +41,8 @@ from infla.operators.transforms import grid, grid_size, peak, to_coefficients, t
 MAX_SAMPLES = {True: 2**22, False: 2**14}  # in double, and above it
 
 CURIOSITY = {True: 2**15, False: 256}
+SAMPLE_COST = {True: 200, False: 10**5}  # the work for a sample, and its share of the transforms
+ZOOM_AT = {True: 2**15, False: 2**10}  # samples that cost more than asking if more can help
 
 
 _CEILING: ContextVar[float] = ContextVar("infla.ceiling", default=math.inf)
@@ -80,6 +84,8 @@ def checked_tolerance(tol: Any, arithmetic: Arithmetic) -> Number:
 class Source:
     """A user's callable on an interval."""
 
+    jitter: Array = np.zeros(1)  # what the rounding of the last grid's points does to the values
+
     def __init__(
         self, function: Callable[..., Any], interval: Mesh, arithmetic: Arithmetic
     ) -> None:
@@ -93,15 +99,30 @@ class Source:
         self.coarse |= coarse
         return values
 
-    def on_grid(self, n: int) -> tuple[Array, Number]:
-        """Values on the grid, and how far a relative change of 1 in the argument moves them."""
-        x = from_unit(grid(n, self.arithmetic), self.interval, self.arithmetic)
+    def _points(self, t: Array) -> Array:
+        x = from_unit(t, self.interval, self.arithmetic)
         a, b = map(float, self.interval)
         if self.arithmetic.is_double and not a < x[-1] <= x[0] < b:  # rounded onto an end
             x = np.clip(x, math.nextafter(a, b), math.nextafter(b, a))
+        return np.asarray(x)
+
+    def is_hopeless(self, c: Array, level: Number, eps: Number) -> bool:
+        """Whether it is too rough for any series within the limit, given its interpolant."""
+        reach = float(max(map(abs, self.interval))) / half_length(self.interval, self.arithmetic)
+        most, allowed = MAX_SAMPLES[self.arithmetic.is_double], (level, eps * reach)
+        return is_hopeless(lambda t: self.at(self._points(t)), c, most, allowed, self.arithmetic)
+
+    def on_grid(self, n: int) -> tuple[Array, Number]:
+        """Values on the grid, and how far a relative change of 1 in the argument moves them."""
+        x = self._points(grid(n, self.arithmetic))
         values, steps = self.at(x), x[:-1] - x[1:]
-        apart = steps != 0
-        return values, largest(np.diff(values)[apart] / steps[apart]) * largest(x)
+        slopes = np.abs(np.diff(values)) / np.where(steps != 0, steps, np.inf)
+        self.jitter = (
+            np.maximum(np.append(slopes, 0), np.append(0, slopes))
+            * np.abs(x)
+            * (self.arithmetic.eps / 2)
+        )
+        return values, largest(slopes) * largest(x)
 
     def inherited(self) -> Array | None:
         """Samples of the error that the arguments pass on, as coefficients on the last grid."""
@@ -128,6 +149,7 @@ class Composition(Source):
         self.first = max(32, grid_size(max(len(x.c) for x in self.series.values()) * 5 // 4 + 8))
         self.coarse, self.tracking = False, min(x.tracking for x in self.series.values())
         self.slopes: dict[int, Array] = {}
+        self.gain: Number = math.inf  # of the arguments' relative errors, on the last grid
 
     def _apply(self, arguments: dict[int, Array]) -> Array:
         with np.errstate(all="ignore"):
@@ -160,7 +182,13 @@ class Composition(Source):
                 slope = (self._apply({**arguments, i: argument + step}) - values) / step
             self.slopes[i] = slope = np.where(is_finite(slope), slope, 0)
             sensitivity += largest(slope) * size
+        self.gain = sensitivity / (largest(values) or 1)
         return values, sensitivity
+
+    def is_hopeless(self, c: Array, level: Number, eps: Number) -> bool:
+        # Finer grids may find steeper slopes, which magnify the arguments' rounding.
+        steeper = (MAX_SAMPLES[self.arithmetic.is_double] / len(c)) ** 2
+        return super().is_hopeless(c, max(level, eps * steeper * self.gain), eps)
 
     def constant(self) -> Series:
         """The result, where every operand is a constant."""
@@ -186,6 +214,22 @@ def _dropped(c: Array, keep: int) -> Number:
     return peak(tail)[0]
 
 
+def _scatter(source: Source, c: Array, keep: int, floor: Number) -> Array:
+    """Samples of the noise in the values, as coefficients.
+
+    Rounded points put it where the function is steep. The plateau shows any more, and its place.
+    """
+    n, start = len(c), min(max(keep, len(c) // 2), len(c) * 7 // 8)
+    if not (unit := max(floor, largest(c[start:]))):
+        return source.arithmetic.zeros((noise.SAMPLES, 1))
+    plateau = DOUBLE.array(c * (np.arange(n) >= start) / unit)
+    heights = np.abs(to_values(plateau, n, DOUBLE)) * (n / (n - start)) ** 0.5
+    heights = np.hypot(heights, np.roll(heights, 1))  # a height stands for the largest error
+    heights = np.hypot(heights, DOUBLE.array((source.jitter + floor) / unit))
+    samples = to_coefficients(heights * noise.pattern(n, noise.seed_of(c[:keep]) + 1), DOUBLE)
+    return np.asarray(samples[:, : keep + 1] * unit)
+
+
 def _noise(source: Source, c: Array, keep: int, floor: Number) -> Array | None:
     """Samples of the error of a series cut at `keep`: its tail, its samples' and its arguments'."""
     if source.tracking is Tracking.NONE:
@@ -195,9 +239,12 @@ def _noise(source: Source, c: Array, keep: int, floor: Number) -> Array | None:
     lost = padded(c, min(2 * keep + 8, n), arithmetic)
     lost[keep:] *= np.abs(lost[keep:]) > 4 * white  # the rest of the tail was only noise
     lost[:keep] *= arithmetic.eps / 2  # a formula's own constants err everywhere at once
-    samples = summed(
-        lost * noise.pattern(1, seed), noise.pattern(keep + 1, seed + 1) * white, arithmetic
-    )
+    if beyond := power_tail(
+        c[:keep], arithmetic.eps
+    ):  # the last stretch has the place and the signs of the tail
+        last = c[keep * 3 // 4 : keep]
+        lost[keep * 3 // 4 : keep] += last * (beyond / np.abs(last).sum())
+    samples = summed(lost * noise.pattern(1, seed), _scatter(source, c, keep, floor), arithmetic)
     inherited = source.inherited()
     if inherited is None:
         return samples
@@ -219,6 +266,7 @@ def approximate(source: Source, tol: Number = None) -> Series:
     best: tuple[Number, Series] | None = None
     with watching("resolving a function"), np.errstate(over="ignore"):
         while True:
+            spend(CALL + n * SAMPLE_COST[arithmetic.is_double])
             tick(f"{n} samples")
             values, sensitivity = source.on_grid(n)
             size, c = largest(values), to_coefficients(values, arithmetic)
@@ -257,10 +305,13 @@ def approximate(source: Source, tol: Number = None) -> Series:
                 tol or last or best[0] <= 64 * floor or n >= CURIOSITY[arithmetic.is_double]
             ):
                 return best[1]
+            if n == ZOOM_AT[arithmetic.is_double] and not best and not last:
+                last = source.is_hopeless(c, max(eps ** (2 / 3), tol or 0), eps)
             if last:
                 partial = Series(c, interval, arithmetic)
                 raise ConvergenceError(
-                    f"the function is not resolved by {n} samples on {describe(interval)}. "
+                    f"the function cannot be resolved on {describe(interval)} within the limit of "
+                    f"{min(MAX_SAMPLES[arithmetic.is_double], _CEILING.get())} samples. "
                     + advice(partial),
                     partial,
                 )
@@ -276,29 +327,3 @@ def shortened(series: Series, tol: Number) -> Series:
     lost[:, :keep] *= 0
     samples = summed(series.doubt(), lost, series.arithmetic)
     return replace(series, c=series.c[:keep].copy(), noise=samples, recipe=None)
-
-
-def advice(series: Series) -> str:
-    """What to do about a series that does not converge, judged by where its tail is large."""
-    n = len(series.c)
-    tail = series.c * np.clip(np.linspace(-1, 1, n), 0, 1) ** 2
-    height, angle = peak(tail)
-    if n < 64:
-        return "That is too few to tell why."
-    if height <= 12 * norm(tail):
-        return "It is too oscillatory for the limit, or noisy. Loosen tol, or shorten the domain."
-    a, b = (float(end) for end in series.interval)
-    if min(angle, np.pi - angle) < 1000 / n and largest(tail) > largest(series.c) / n**0.5:
-        return "It is too oscillatory for the limit. Work on a shorter domain."
-    if min(angle, np.pi - angle) < 30 / n:
-        end = show(b if angle < 1 else a)
-        return (
-            f"It is singular, or has a very thin layer, at the end x = {end}. "
-            "Loosen tol, change the variable, or add breakpoints that crowd toward that end."
-        )
-    places = int(np.log10(n / (b - a))) - 1
-    x = show(round(from_unit(np.cos(angle), (a, b), DOUBLE), max(places, 0) or places + 1), 12)
-    return (
-        f"It has a kink, a jump, a pole or a thin layer near x = {x}. "
-        f"Put a breakpoint at its exact place, as in domain=({show(a)}, {x}, {show(b)})."
-    )

@@ -21,7 +21,7 @@ from infla.operators.calculus import Derivative
 from infla.operators.domains import UNIT, Mesh, intervals, merged, mesh_of
 from infla.operators.errors import DomainError, IllPosedError
 from infla.operators.forms import Form
-from infla.operators.functionals import End
+from infla.operators.functionals import End, Evaluation
 from infla.operators.interlacing import BlockForm
 from infla.operators.numbers import Number, given, is_number, largest, show
 from infla.operators.precision import working
@@ -29,6 +29,7 @@ from infla.operators.series import Series, checked
 from infla.operators.spaces import Sequences, Space, polynomials
 
 MAX_BLOCKS = 2000  # unknowns times pieces
+NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
 
 
 def as_operator(L: Any) -> Operator:
@@ -200,6 +201,23 @@ class Problem:
             structure.regular = False
         elif not structure.least <= count <= structure.order:
             raise count_error(structure.order, count, self.count > 1, structure.least)
+
+    def singular_hint(self) -> str:
+        """For a failure: where the equation is singular, and which conditions stand there."""
+        points, mesh = self.structure.singular_points, self.mesh
+        if not points or not mesh:
+            return ""
+        listing = ", ".join(show(round(x, 12)) for x in points)
+        hint = f" The leading coefficient vanishes at x = {listing}."
+        near = NEAR_SINGULAR * float(mesh[-1] - mesh[0])
+        for index, functional in enumerate(self.functionals):
+            places = [x._place(mesh) for x in functional._walk() if isinstance(x, Evaluation)]
+            if places and all(any(abs(x - y) <= near for y in points) for x in places):
+                return (
+                    f"{hint} There smoothness is itself a condition, so remove condition "
+                    f"{index + 1}, at x = {show(places[0])}."
+                )
+        return hint
 
     def right_sides(self, f: Any, tol: Number = None) -> list[Series]:
         """A user's right-hand side, as one series for each block of equations."""

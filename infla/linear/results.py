@@ -9,7 +9,7 @@ import numpy as np
 
 from infla.adaptive.estimate import Parts
 from infla.adaptive.stopping import Outcome
-from infla.functions.construct import advice
+from infla.functions.roughness import advice
 from infla.linear import uncertainty
 from infla.linear.methods import Scheme
 from infla.linear.problem import Problem
@@ -27,6 +27,10 @@ from infla.operators.series import Series
 from infla.operators.transforms import peak
 
 SAMPLED = 1024  # points at which a long solution's size is read; a missed spike errs toward warning
+SLOW = (
+    "The series converges slowly, as it does where the solution is singular. Change the variable "
+    "to make it smooth, as x = t**2 does sqrt(x), or give a tol that it can reach."
+)
 
 
 class NoSmoothSolutionError(IllPosedError, ConvergenceError):
@@ -73,7 +77,6 @@ def result(
 def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Exception:
     """Why growing the QR gave no solution."""
     problem, sweep, n = scheme.problem, outcome.sweep, len(outcome.u)
-    points = ", ".join(show(round(x, 12)) for x in problem.structure.singular_points)
     residual = show(sweep.residual(n) / sweep.residual(0), 2)
     blocks = scheme.blocks(outcome.u)
     fields = {"n": n, "k": n, "m": sweep.qr.m, "_arithmetic": problem.arithmetic}
@@ -86,21 +89,27 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
         )
         for j in range(problem.count)
     ]
-    hint = f" The leading coefficient vanishes at x = {points}." * bool(points)
+    hint = problem.singular_hint()
     if problem.is_overdetermined and (at_default_limit or outcome.lengths):
         kind = "smooth" if problem.mesh else "decaying"
         return NoSmoothSolutionError(
-            f"no {kind} solution meets the equation and all the conditions.{hint} Remove or "
-            "change a condition; or, if the solution is only slow to converge, loosen tol.",
+            f"no {kind} solution meets the equation and all the conditions."
+            + (hint or " Remove or change a condition.")
+            + " If the solution is meant to be singular, or is slow to converge, loosen tol.",
             packed(best),
         )
     worst = max(range(len(blocks)), key=lambda b: norm(blocks[b][len(blocks[b]) // 2 :]))
     remedy = "The sequence does not decay."
     if problem.mesh:
         remedy = advice(Series(blocks[worst], problem.intervals[worst], problem.arithmetic))
+    if problem.mesh and sweep.qr.m > len(outcome.u):
+        remedy = (
+            "A coefficient has a very long series, as one with kinks or knots does. List those in "
+            "its domain, as in Fun(spline, spline.x); or multiply through by any denominator."
+        )
     return ConvergenceError(
         f"the solution is not resolved {outcome.failure}; the residual is {residual} of the "
-        f"data.{hint} {remedy} If it only needs more coefficients, raise max_n.",
+        f"data.{hint} {remedy} If it only needs more coefficients, set a larger max_n.",
         packed(best),
     )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from infla.adaptive.chopping import cut
-from infla.adaptive.estimate import Estimate, Parts, Perturbations, estimate
+from infla.adaptive.estimate import Estimate, Parts, Perturbations, estimate, slow_truncations
 from infla.adaptive.partition import effective_condition
 from infla.adaptive.qr import BLOCKED, AdaptiveQR, SingularError
 from infla.adaptive.stopping import Goal, Outcome, fixed, grow
@@ -18,6 +18,7 @@ from infla.linear.methods import Gauge, scheme_for
 from infla.linear.problem import Problem
 from infla.linear.report import Lazy
 from infla.linear.uniqueness import is_undetermined, require_no_polynomial_kernel
+from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import (
     Array,
     Number,
@@ -32,6 +33,7 @@ from infla.operators.series import Series
 
 MAX_N = {True: 2**22, False: 2**14}  # the default limit in double, and above it
 LOOSEST = 1e-5  # above this tolerance, the chopping rule takes slow decay for a plateau
+TIGHTENING = 30  # by which the tolerance on coefficients falls while their tail sums to too much
 REFINEMENTS = 4
 # A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
 # of a matrix that is singular within rounding give an r near 1, whatever the true error is.
@@ -46,6 +48,7 @@ class Options:
     n: int | None = None
     max_n: int | None = None
     reference: tuple[Number, ...] = ()  # for a correction, the sizes that `tol` is relative to
+    limit: int | None = None  # what stands in for `max_n`, if not the default
 
 
 class Solver:
@@ -69,15 +72,16 @@ class Solver:
         tol, limit = max(min(options.tol or 0, LOOSEST), eps), MAX_N[self.arithmetic.is_double]
         goal = Goal(
             tol,
-            options.max_n or limit,
+            options.max_n or options.limit or limit,
             problem.pieces,
             doubt,
             problem.is_overdetermined,
             options.reference,
+            patient=options.max_n is not None,
         )
         outcome = grow(self.qr, f, goal)
         if outcome.failure:
-            raise results.failure(self.scheme, outcome, options.max_n is None)
+            raise results.failure(self.scheme, outcome, not (options.max_n or options.limit))
         if self.scheme.basis is not None:  # u = K v may cancel, and then v must fall further
             share = largest(self.scheme.blocks(outcome.u)[0]) / (largest(outcome.u) or np.inf)
             if 0 < share < 1e-3:
@@ -92,12 +96,40 @@ class Solver:
             return self.qr, self.grow(f, options, doubt)
         return fixed(self.qr, f, options.n)
 
+    def tails(self, outcome: Outcome, options: Options) -> list[Number]:
+        """What slow convergence leaves out of each unknown."""
+        singular = bool(self.problem.structure.singular_points)
+        return slow_truncations(outcome, self.gauges, max(options.reference, default=0), singular)
+
+    def _converged(
+        self, f: Array, options: Options, doubt: Number
+    ) -> tuple[AdaptiveQR, Outcome, list[Number]]:
+        """`run`, with each unknown's error from slow convergence, which is held to `tol`."""
+        qr, outcome = self.run(f, options, doubt)
+        if options.n:
+            return qr, outcome, [0] * len(self.gauges)
+        reference, tol = max(options.reference, default=0), options.tol
+        while True:
+            tails = self.tails(outcome, options)
+            if not tol or tol < self.arithmetic.eps or not any(tails):
+                return qr, outcome, tails
+            size = max(reference, *(gauge.peak(outcome.u)[0] for gauge in self.gauges))
+            if max(tails) <= options.tol * size / 4:
+                return qr, outcome, tails
+            tol = min(tol, LOOSEST) / TIGHTENING
+            try:
+                outcome = self.grow(f, replace(options, tol=tol), doubt)
+            except ConvergenceError:
+                return qr, outcome, tails
+
     def solve(self, sides: list[Series], values: list[Series], options: Options) -> list[Any]:
         """The solutions with their reports. Warning is left to the caller."""
         problem, arithmetic, f = self.problem, self.arithmetic, self.right_side(sides, values)
         doubt = uncertainty.data_doubt(self.scheme, values, sides)
         level = largest(doubt) / (largest(f) or np.inf)
-        qr, outcome = self.run(f, options, 0 if options.reference else min(level, 1e-6))
+        qr, outcome, tails = self._converged(
+            f, options, 0 if options.reference else min(level, 1e-6)
+        )
         u, lengths = outcome.u, outcome.lengths
         if arithmetic.is_double and not options.reference and 0 < largest(u) < 1e-306:
             raise RangeError
@@ -134,15 +166,17 @@ class Solver:
             "_arithmetic": arithmetic,
             "_cond": Lazy(lambda: arithmetic.export(effective_condition(qr, f, u, k))),
             "_residuals": results.history(outcome),
+            "_remedy": "" if options.n else results.SLOW,
             "_bits": uncertainty.coarsest_bits(problem, [*sides, *values]),
         }
         if options.n:
             lengths = [len(block) for block in blocks]
+        parts = [x._replace(truncation=x.truncation + tail) for x, tail in zip(errors.parts, tails)]
         return [
             results.result(
                 problem, unknown, blocks, lengths, part, growth, {**shared, "_size": size}
             )
-            for unknown, (part, size) in enumerate(zip(errors.parts, sizes))
+            for unknown, (part, size) in enumerate(zip(parts, sizes))
         ]
 
     def _probe_limit(self, n: int, options: Options) -> int:

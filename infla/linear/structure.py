@@ -66,8 +66,8 @@ def _zeros(c: Array, interval: Mesh) -> list[float]:
     return found
 
 
-def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[int, bool]:
-    """Pryce's structural analysis (2001): the total order, and whether the system is regular."""
+def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[int, bool, Array]:
+    """Pryce's structural analysis (2001): total order, regularity, and singular ends in [-1, 1]."""
     from scipy.optimize import linear_sum_assignment
 
     orders = np.full((count, count), -np.inf)
@@ -85,16 +85,21 @@ def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[i
         needed = (orders + extra[:, None]).max(axis=0)
         extra = needed[columns] - orders[rows, columns]
     t = np.cos(np.linspace(0, np.pi, 129))
+    units = [
+        max(largest(c) for (i, _), terms in symbols.items() if i == row for c in terms.values())
+        for row in range(count)
+    ]
     leading = np.zeros((len(t), count, count), complex)
     for (i, j), terms in symbols.items():
         if (c := terms.get(int(needed[j] - extra[i]))) is not None:
-            leading[:, i, j] = np.polynomial.chebyshev.chebval(t, DOUBLE.array(c))
+            leading[:, i, j] = np.polynomial.chebyshev.chebval(t, DOUBLE.array(c / units[i]))
     for axis in (2, 1):
         leading /= np.maximum(np.abs(leading).max(axis=(0, axis), keepdims=True), 1e-300)
     phase, _ = np.linalg.slogdet(leading)
     turns = np.abs(np.diff(phase)).max() > 1.9
-    regular = not turns and np.linalg.svd(leading, compute_uv=False).min() > 1e-10
-    return int(orders[rows, columns].sum()), bool(regular)
+    sound = np.linalg.svd(leading, compute_uv=False).min(axis=1) > 1e-10
+    ends = t[[-1, 0]][~sound[[-1, 0]] & sound.any()]
+    return int(orders[rows, columns].sum()), bool(not turns and sound.all()), ends
 
 
 def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
@@ -136,7 +141,8 @@ def structure_of(grid: Grid, mesh: Mesh | None, equations: BlockForm) -> Structu
     for p, interval in enumerate(pieces):
         if size > 1:
             own = {(i // count, j // count): s for (i, j), s in local.items() if i % count == p}
-            order, sound = _system_order(own, size)
+            order, sound, ends = _system_order(own, size)
+            zeros += from_unit(ends, interval, DOUBLE).tolist()
             regular &= sound
         elif terms := local.get((p, p), {}):
             order = max(terms)

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from infla.adaptive.effort import CALL, cost, spend
 from infla.functions.action import applied
 from infla.functions.construct import shortened
 from infla.functions.elementwise import AS_A_LIST, Elementwise
@@ -25,6 +26,8 @@ from infla.operators.domains import Point
 from infla.operators.errors import IllPosedError
 from infla.operators.functionals import Evaluation, Integral
 from infla.operators.numbers import Number, is_complex, is_number, summed
+
+STEP_COST = 8  # multiplications a coefficient, for one step of an expression and of its slope
 
 
 class LinearisationError(IllPosedError, TypeError):
@@ -80,6 +83,10 @@ class Dual(Elementwise):
         constant = Constant(self.value._mesh)
         return replace(self, slopes={j: constant @ x for j, x in self.slopes.items()}, scalar=False)
 
+    def _spend(self) -> None:
+        """Count the work of one step on this expression."""
+        spend(sum(CALL + len(x.c) * STEP_COST * cost(x.arithmetic) for x in self.value._pieces))
+
     def _times(self, factor: Any, scalar: bool) -> dict[int, Operator]:
         """The slopes, times a number or Fun."""
         if isinstance(factor, Fun) and scalar:
@@ -94,6 +101,7 @@ class Dual(Elementwise):
         if not all(isinstance(x, (Dual, Fun)) or is_number(x) for x in operands):
             return NotImplemented
         name = ALIASES.get(ufunc.__name__, ufunc.__name__)
+        self._spend()
         scalar = all(x.scalar if isinstance(x, Dual) else is_number(x) for x in operands)
         duals = {
             i: x if scalar else x.lifted() for i, x in enumerate(operands) if isinstance(x, Dual)
@@ -173,6 +181,7 @@ class Dual(Elementwise):
 
     def _apply(self, operator: Operator) -> Dual:
         source = self.lifted()
+        self._spend()
         if type(operator) is Derivative:
             value = source.value.diff(operator._order)
         else:

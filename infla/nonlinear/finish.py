@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from infla.adaptive.decay import power_tail
+from infla.adaptive.estimate import MEASURED
 from infla.functions.construct import Source, approximate
 from infla.functions.fun import Fun
 from infla.linear.report import named_errors
@@ -66,6 +68,7 @@ def finished(
             blur = min(report.error, size / 1e4) / (size or 1)
             final = _rejoined(final, cuts, max(options.tol or 0, 4 * blur) / 2)
         lost = 0 if final is whole else 2 * (whole - final)._size
+        lost += MEASURED * max(power_tail(x.c, arithmetic.eps) for x in final._pieces)
         errors = [
             math.inf if void else UNTRACKED * arithmetic.number(report.representation_error),
             arithmetic.number(report.truncation_error) + lost + left * size,

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from infla.adaptive.chopping import cut
-from infla.functions.action import applied, evaluated
+from infla.functions.action import evaluated
 from infla.functions.fun import Fun
-from infla.nonlinear.equations import Equations, Linearisation
+from infla.nonlinear.equations import Equations
 from infla.operators.domains import Mesh, Point, distance, from_unit, intervals, merged
 from infla.operators.errors import ConvergenceError, IllPosedError
-from infla.operators.numbers import DOUBLE, Array, Number, is_number
+from infla.operators.numbers import DOUBLE, Number, is_number
 from infla.operators.precision import using, working
 from infla.operators.series import Series, Tracking
 from infla.operators.transforms import grid, grid_size, to_coefficients
@@ -114,33 +114,3 @@ def from_guess(guess: Any, equations: Equations) -> list[Fun]:
             return Fun(x, equations.mesh, tol=0.1)
 
     return [bare(resolved(x)) for x in parts]
-
-
-def default_guess(traced: Linearisation, level: float) -> list[Fun]:
-    """Polynomials of least degree, nearest to `level`, that meet the linear conditions."""
-    count, ends = len(traced.equations), (traced.mesh[0], traced.mesh[-1])
-    linear = [x for x in traced.conditions if x.linear]
-    wanted = DOUBLE.array([-x.value._pieces[0].c[0] for x in linear])
-    c: Array = np.full((1, count), level)
-    columns = []
-    for degree in range(len(linear) + 2 if wanted.any() or (level and linear) else 0):
-        basis = (
-            Series(
-                working().array(np.eye(degree + 1)[-1]), ends, working(), tracking=Tracking.NONE
-            ),
-        )
-        columns += [
-            [applied(x.slopes[j], [basis])[0][0].c[0] if j in x.slopes else 0 for x in linear]
-            for j in range(count)
-        ]
-        rows = DOUBLE.array(columns).T
-        unit = np.abs(rows).max(axis=1)
-        unit[unit == 0] = 1
-        rows, miss = rows / unit[:, None], (wanted - rows[:, :count].sum(axis=1) * level) / unit
-        step = np.linalg.lstsq(rows, miss, rcond=1e-10)[0]
-        c = step.reshape(-1, count)
-        met = np.abs(rows @ step - miss).max() <= 1e-10 * np.abs(miss).max()
-        c[0] += level
-        if met and not wanted[~rows.any(axis=1)].any():
-            break
-    return [bare(Fun.from_coefficients(column, ends)) for column in c.T]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from infla.adaptive.effort import QUICK_WORK, ExhaustedError, allowing
 from infla.adaptive.estimate import dot, weakest
 from infla.adaptive.progress import tick
 from infla.functions.construct import at_most
@@ -31,8 +32,15 @@ MAX_SIDESTEPS = 8
 LEAPS = 6  # full steps taken though they fail the test, as the Jacobian cannot see a sign change
 SHORTEST_STEP = 2.0**-10  # of a full correction
 LOOSE = 1e-5  # the tolerance of the first steps
-# The work, as a sum of cubed bandwidths, allowed while corrections are large. More is divergence.
-BUDGET = 1e10
+PATIENCE = 4 * QUICK_WORK  # the work allowed before convergence has begun, for two unknowns
+SURPRISE = 1000  # times its expected length: a step whose shortness is no sign of contraction
+CONTRACTION = 1 / 16  # well inside the 1/4 under which a solution exists, by Kantorovich's theorem
+
+
+class NewtonError(ConvergenceError):
+    """The iteration failed, after so many `steps`."""
+
+    steps = 0
 
 
 class Newton:
@@ -44,7 +52,7 @@ class Newton:
         mesh: Mesh,
         options: Options,
         method: str = "ultraspherical",
-        patience: float = 1,
+        patience: float = PATIENCE,
     ) -> None:
         self.equations, self.mesh, self.options, self.method = equations, mesh, options, method
         self.goal = max(options.tol / 4 if options.tol else 0, working().eps)
@@ -54,7 +62,8 @@ class Newton:
         self.may_cut = method == "ultraspherical" and options.n is None
         self.u: list[Fun] = []
         self.curvature: Number = None  # the last damped step's next correction over its square
-        self.sidesteps, self.failures, self.budget = 0, 0, patience * BUDGET
+        self.sidesteps, self.failures, self.patience = 0, 0, patience
+        self.damping = DOUBLE.eps  # the last damping factor
         self.genuine: set[int] = set()
 
     def run(self, guess: list[Fun], expected: Number = 1.0) -> list[Any]:
@@ -67,23 +76,27 @@ class Newton:
             mesh = merged(mesh, u._mesh) or mesh
         self.u = [Fun._of(restricted(u._pieces, mesh)) for u in guess]
         try:
-            return self._iterate(expected)
+            with allowing(self.patience * max(len(guess) / 2, 1)) as self.allowance:
+                return self._iterate(expected)
         except (LinearisationError, DomainError):
             raise
         except (IllPosedError, ConvergenceError) as error:
             steps = ", ".join(show(step, 2) for step in self.history[-5:])
-            raise ConvergenceError(
+            failure = NewtonError(
                 f"Newton's method failed after {len(self.history)} step(s)"
                 + f" (last relative corrections: {steps})" * bool(steps)
                 + f": {error}\nThere may be no solution. Otherwise pass a closer guess=, for "
                 "example the solution of an easier problem, and change a parameter gradually.",
                 packed([bare(u, Tracking.ALL) for u in self.u]),
-            ) from None
+            )
+            failure.steps = len(self.history)
+            raise failure from None
 
     def _iterate(self, expected: Number) -> list[Any]:
         state, largest, stalled = None, 0, False
         for remaining in reversed(range(MAX_ITERATIONS)):
             tick(f"Newton step {len(self.history) + 1}")
+            self.allowance.counts = not self.options.max_n and self.history.are_far(expected)
             sizes, tol = [u._size for u in self.u], self._tolerance(expected)
             largest = max(largest, *sizes)
             if self.may_cut and (cut := self._subdivided(tol, sizes)) is not self.u:
@@ -94,7 +107,7 @@ class Newton:
                 state, solver, correction = self._estimated(expected, sizes)
             else:
                 state = state or self._linearised(self.u, expected)
-                solver = self._solver(state, expected)
+                solver = Solver(state.problem(), self.method)
                 correction = self._correction(solver, state, tol, sizes)
             scales, self.kinks = self._scales(sizes, correction), state.run.kinks
             step = _length(correction, scales)
@@ -108,6 +121,10 @@ class Newton:
             converged = final and self._has_converged(state, step, left, noise)
             if final and self._tightened(correction, scales, step > noise or not converged):
                 converged = False
+            unforeseen = self.options.tol or step > SURPRISE * expected
+            if converged and unforeseen and not self._contracts(solver, state, correction, sizes):
+                self.goal, converged = max(min(self.goal, step / 100), working().eps), False
+                self.history.unit = min(self.history.unit, step)
             if converged or (final and not remaining and self._is_tolerable(max(left, noise))):
                 mesh = self._kept(correction[0]._mesh)
                 if state.run.jumps:
@@ -146,7 +163,7 @@ class Newton:
         coarse = min(self.goal / max(expected, self.goal) / 1e4, DOUBLE.eps / 4)
         exact = [bare(u, Tracking.ALL) for u in self.u]
         state = self._at(exact, Pass(tol=None if working().is_double else coarse, doubts=doubts))
-        solver = self._solver(state, expected)
+        solver = Solver(state.problem(), self.method)
         options = replace(self.options, tol=self.options.tol and self.goal, reference=tuple(sizes))
         sides = solver.problem.right_sides(packed(state.sides()))
         correction = solver.solve(sides, solver.problem.condition_values(state.values()), options)
@@ -168,6 +185,32 @@ class Newton:
         if noise >= 0.1:  # the Jacobian is singular, so only the residual can tell
             return self._holds(state)
         return bool(left <= max(self.goal, noise) or step <= noise)
+
+    def _contracts(
+        self, solver: Solver, state: Linearisation, correction: list[Any], sizes: list[Number]
+    ) -> bool:
+        """Whether the equations are nearly linear across the last step, so that a solution is near.
+
+        That the step is short beside u, or beside the step before, does not show it.
+        """
+        scales, reports = self._scales(sizes, correction), [x.report for x in correction]
+        step = _length(correction, scales)
+        noise = max(
+            (x.representation_error + x.rounding_error) / s for x, s in zip(reports, scales)
+        )
+        noise = max(noise, working().eps) / CONTRACTION
+        if not noise < 0.1 or state.run.jumps or self.options.n or self.history.are_linear():
+            return True
+        tol = max(min(step, self.goal) * CONTRACTION**2, working().eps)
+        first = self._correction(solver, state, tol, sizes)
+        if (step := _length(first, scales)) <= noise:
+            return True
+        try:
+            moved = self._linearised([u + x for u, x in zip(self.u, first)], step)
+            again = self._correction(solver, moved, tol, sizes, current=False)
+        except (IllPosedError, ConvergenceError):
+            return False
+        return bool(_length(again, scales) <= max(CONTRACTION * step, noise))
 
     def _is_tolerable(self, error: Number) -> bool:
         """Whether linear convergence, as at a multiple root, may end at the limit with this."""
@@ -239,15 +282,6 @@ class Newton:
             self.goal = working().eps
         return state
 
-    def _solver(self, state: Linearisation, expected: Number) -> Solver:
-        problem = state.problem()
-        if self.history.are_far(expected) and not self.options.max_n:
-            m = problem.matrix.lower
-            self.budget -= (m + 100) ** 3 * (1 if working().is_double else 1000)
-            if self.budget < 0 and m > 20:
-                raise ConvergenceError("the iterates grow ever sharper; max_n= lets them.")
-        return Solver(problem, self.method)
-
     def _correction(
         self,
         solver: Solver,
@@ -268,8 +302,12 @@ class Newton:
             same = state.mesh == problem.mesh and len(fresh) == len(values)
             values[stated:] = fresh[stated:] if same else [x.scale(0) for x in values[stated:]]
         f = solver.right_side(sides, values)
-        limit = self.options.max_n or max(2**14, 4 * len(f))
-        options = Options(tol, self.options.n, limit, tuple(sizes))
+        options = replace(
+            self.options,
+            tol=tol,
+            reference=tuple(sizes),
+            limit=self.options.limit or max(2**14, 4 * len(f)),
+        )
         qr, outcome = solver.run(f, options)
         vector = outcome.u
         if across:
@@ -322,20 +360,23 @@ class Newton:
         scales: list[Number],
     ) -> tuple[Linearisation | None, Number] | None:
         """Take the longest step after which the same Jacobian asks for a shorter one."""
+        # A start can be wrong by any factor, but then the damping must ease: at a fold it does not.
         fraction, square = 1.0, step * step / self.history.unit
         lengths = [len(x.c) for item in (*start.sides(), *correction) for x in item._pieces]
-        while fraction >= SHORTEST_STEP:
+        while fraction >= min(SHORTEST_STEP, self.damping):
+            slack = LOOSE * (fraction < LOOSE)  # so short a step gains less than can be measured
             trial = self._moved(correction, fraction, self._tolerance(square), scales)
             try:
                 with at_most(16 * max(lengths) + 512):  # a step that needs more is too long
                     state = self._linearised(trial, square)
                 again = self._correction(solver, state, tol, scales, current=False)
-            except LinearisationError:
+            except (LinearisationError, ExhaustedError):
                 raise
             except (IllPosedError, ConvergenceError):  # too long, or out of the equation's domain
                 fraction /= 4
                 continue
-            if (following := _length(again, scales)) <= (1 - fraction / 4) * step:
+            if (following := _length(again, scales)) <= (1 - fraction / 4 + slack) * step:
+                self.damping = fraction
                 self.u, self.curvature = trial, 4 * following / step**2 if fraction == 1 else None
                 if following > step / 8 or state.mesh != solver.problem.mesh:
                     return state, following

@@ -30,14 +30,18 @@ class Steps(list[Number]):
 
     def are_far(self, expected: Number) -> bool:
         """Whether convergence has yet to begin, given the next step's expected length."""
-        return bool(self) and (
+        return bool(
             expected > 0.01 * self.unit
-            or self.stall_above(max(0.01 * min(self.unit, max(self)), 1e-10))
+            or self.stall_above(max(0.01 * min(self.unit, max(self, default=0)), 1e-10))
         )
 
     def are_steady(self) -> bool:
         """Whether each of the last few steps was shorter than the one before."""
         return all(b < a for a, b in pairwise(self[-10:]))
+
+    def are_linear(self) -> bool:
+        """Whether many steps have shrunk steadily but slowly, as they do at a multiple root."""
+        return len(self) >= 10 and self.are_steady() and self[-1] > self[-2] / 4
 
     def left(self, noise: Number) -> Number:
         """The relative error after the last step: (contraction / step) step^2, if that is small.

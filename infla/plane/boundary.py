@@ -12,7 +12,7 @@ from infla.functions.construct import shortened
 from infla.functions.fun import Fun, as_fun
 from infla.linear.conditions import SIDES, Conditions, Periodic, Side
 from infla.methods.recombination import Recombination
-from infla.operators import rules
+from infla.operators import noise, rules
 from infla.operators.bands import sparse
 from infla.operators.base import Operator
 from infla.operators.errors import ConvergenceError, DomainError, IllPosedError
@@ -54,7 +54,7 @@ def _along(
         same_rectangle(rectangle, value._rectangle)
         c, doubt = (x.swapaxes(0, axis) for x in (value._c, value._doubt()))
         c, doubt = ((1.0 if end else -1.0) ** np.arange(len(x)) @ x for x in (c, doubt))
-        return Series(c, side, DOUBLE, np.outer([1, -1, 1], doubt))
+        return Series(c, side, DOUBLE, np.outer((-1) ** np.arange(noise.SAMPLES), doubt))
     if isinstance(value, Fun):
         if (value._mesh[0], value._mesh[-1]) != side:
             raise DomainError(f"a Fun given as boundary data must lie on its side, {side}.")

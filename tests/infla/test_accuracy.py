@@ -6,7 +6,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from benchmarks.family import trial
+from benchmarks.families import FAMILIES
+from benchmarks.families.trial import trial
 from infla import (
     AccuracyWarning,
     Banded,
@@ -24,17 +25,18 @@ from tests.truth import airy, assert_solves, true_error
 x, D = Fun.identity(), Derivative()
 
 
-@pytest.mark.parametrize("seed", range(36))
-def test_a_slice_of_the_family(seed):
-    assert trial(seed)[3] == []
-
-
 @pytest.mark.parametrize(
-    ("seed", "method"),
-    [(2, "galerkin"), (156, "galerkin"), (12, "integral"), (26, "integral"), (122, "integral")],
+    ("name", "index"),
+    [(name, i) for name, (kinds, _) in FAMILIES.items() for i in range(2 * len(kinds))],
 )
-def test_the_other_methods_on_tiny_domains(seed, method):
-    assert trial(seed, method)[3] == []
+def test_a_slice_of_each_family(name, index):
+    assert trial(FAMILIES[name][0], 0, index).faults == []
+
+
+@pytest.mark.parametrize("method", ["galerkin", "integral"])
+@pytest.mark.parametrize("index", [0, 1, 2, 12, 13, 14])
+def test_the_other_methods_on_any_domain(index, method):
+    assert trial(FAMILIES["linear"][0], 0, index, method=method).faults == []
 
 
 def test_the_estimate_repeats_and_leaves_random_state_alone():

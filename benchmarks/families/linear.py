@@ -1,22 +1,18 @@
-"""A seeded family of linear problems with closed-form solutions, to test the error estimate.
+"""Linear equations, whose truth is built in mpmath from their fundamental solutions.
 
-The truth is built in mpmath from each equation's fundamental solutions. So is the verdict on
-conditioning: how far the true solution moves when each number given is changed by one rounding.
+So is the verdict on conditioning: how far the solution moves when each number given is changed by
+one rounding.
 """
 
-import statistics
-import sys
-import warnings
-from collections import defaultdict
 from dataclasses import dataclass
+from functools import wraps
 
 import mpmath as mp
 import numpy as np
 
-from infla import AccuracyWarning, Derivative, Evaluation, Fun, Integral, solve
+from benchmarks.families.trial import EPS, TRUTH_DIGITS, Reading, interval, points_of
+from infla import Derivative, Evaluation, Fun, Integral, solve
 
-EPS = 2.0**-52
-MUST_WARN, MUST_NOT_WARN = 1.5e-8, 1e-10  # true sensitivity or error; between, either is right
 D = Derivative()
 
 
@@ -71,9 +67,8 @@ def constant_problem(numbers, conditions, domain=(-1.0, 1.0)):
 
 def any_order(rng):
     """Orders 1 to 6, real and complex, on any interval and at any scale, with any conditions."""
-    order, length = int(rng.integers(1, 7)), 10 ** rng.uniform(-4, 4)
-    a = length * rng.uniform(-2, 1)
-    b = a + length
+    order, (a, b) = int(rng.integers(1, 7)), interval(rng)
+    length = b - a
     rates = (rng.normal(0, 2, order) + 1j * rng.normal(0, 8, order)) / length
     c = np.poly(rates)[::-1] if rng.random() < 0.3 else np.poly(rates * length).real[::-1]
     c = c if np.iscomplexobj(c) else c * length ** np.arange(order + 1)
@@ -192,12 +187,6 @@ def smooth_coefficients(rng):
     return Problem(numbers, pose, general, two_point(rng))
 
 
-KINDS = [
-    any_order, any_order, any_order, boundary_layer, oscillation, resonance,
-    airy, interior_layer, bessel, exponentially_ill, rational, smooth_coefficients,
-]  # fmt: skip
-
-
 def truth(problem, numbers, values, points):
     """The exact solution at the points."""
     basis, particular = problem.general([mp.mpmathify(x) for x in numbers])
@@ -229,58 +218,33 @@ def sensitivity(problem, values, points, size):
     return float(total / size)
 
 
-def trial(seed, method="ultraspherical"):
-    """Solve one problem. Returns its kind, estimate / true error, and what went wrong."""
-    rng = np.random.default_rng(seed)
-    kind = KINDS[seed % len(KINDS)]
-    problem = kind(rng)
-    a, b = problem.domain
-    values = [rng.normal() * (b - a) ** -c[0][2] for c in problem.conditions]
-    bc = [
-        (sum(w * (Evaluation(x, k) if k >= 0 else Integral()) for w, x, k in condition), value)
-        for condition, value in zip(problem.conditions, values)
-    ]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def solved(pose):
+    """The kind that solves the problems of `pose`."""
+
+    @wraps(pose)
+    def kind(rng, method="ultraspherical"):
+        problem = pose(rng)
+        a, b = problem.domain
+        values = [rng.normal() * (b - a) ** -c[0][2] for c in problem.conditions]
+        bc = [
+            (sum(w * (Evaluation(x, k) if k >= 0 else Integral()) for w, x, k in condition), value)
+            for condition, value in zip(problem.conditions, values)
+        ]
         L, f = problem.pose(Fun.identity((a, b)), problem.numbers)
         u = solve(L, f, bc, domain=(a, b), method=method)
-    warned = any(issubclass(w.category, AccuracyWarning) for w in caught)
-    near = np.logspace(-7, -1, 7)
-    steepest = np.linspace(0, 1, 2001)
-    steepest = steepest[np.abs(u.diff()(a + (b - a) * steepest)).argmax()]
-    t = np.concatenate([rng.random(20), [0, 1], near, 1 - near, steepest + near, steepest - near])
-    points = np.clip(a + (b - a) * t, a, b)
-    with mp.workdps(120):
-        exact = truth(problem, problem.numbers, values, points)
-        size = max(map(abs, exact))
-        error = float(max(abs(x - y) for x, y in zip(exact, u(points).tolist())))
-        moves = sensitivity(problem, values, points[:6].tolist() + points[-14::3].tolist(), size)
-    faults = ["error above the estimate"] * (error > u.report.error)
-    faults += ["no warning"] * (not warned and max(moves, error / size) > MUST_WARN)
-    faults += ["false alarm"] * (warned and max(moves, error / size) < MUST_NOT_WARN)
-    return kind.__name__, u.report.error / max(error, EPS * float(size)), warned, faults
+        points = points_of(u, rng)
+        with mp.workdps(TRUTH_DIGITS):
+            exact = truth(problem, problem.numbers, values, points)
+            size = max(map(abs, exact))
+            error = max(abs(x - y) for x, y in zip(exact, u(points).tolist()))
+            moves = sensitivity(problem, values, points[::4], size)
+        return [Reading(error, u.report.error, size, moves)]
+
+    return kind
 
 
-def main(count=600, method="ultraspherical"):
-    ratios, warnings_seen, failures = defaultdict(list), defaultdict(int), 0
-    for seed in range(count):
-        kind, ratio, warned, faults = trial(seed, method)
-        for name in (kind, "all"):
-            warnings_seen[name] += warned
-            ratios[name] += [] if warned else [ratio]
-        failures += bool(faults)
-        if faults:
-            print(f"seed {seed} ({kind}): {', '.join(faults)}; estimate / error = {ratio:.2g}")
-    print(
-        f"{'estimate / true error':24}{'quiet':>7}{'warned':>7}{'least':>9}{'median':>9}{'most':>9}"
-    )
-    for name in sorted(ratios, key=lambda name: name == "all"):
-        found = ratios[name]
-        figures = "".join(f"{f(found):9.3g}" for f in (min, statistics.median, max))
-        print(f"{name:24}{len(found):7}{warnings_seen[name]:7}{figures}")
-    print(f"{count - failures} of {count} hold")
-    return int(failures > 0 or statistics.median(ratios["all"]) > 100)
-
-
-if __name__ == "__main__":
-    sys.exit(main(*[int(x) if x.isdigit() else x for x in sys.argv[1:]]))
+POSES = [
+    any_order, any_order, any_order, boundary_layer, oscillation, resonance,
+    airy, interior_layer, bessel, exponentially_ill, rational, smooth_coefficients,
+]  # fmt: skip
+KINDS = [solved(pose) for pose in POSES]

@@ -1,0 +1,28 @@
+"""Seeded families of problems with exact solutions, which hold each solver's estimate."""
+
+from benchmarks.families import (
+    digits,
+    eigenvalues,
+    integral,
+    linear,
+    nonlinear,
+    pieces,
+    rectangles,
+    sequences,
+    singular,
+    systems,
+)
+
+# Each family's kinds, and how many problems a whole run takes.
+FAMILIES = {
+    "linear": (linear.KINDS, 600),
+    "singular": (singular.KINDS, 60),
+    "systems": (systems.KINDS, 120),
+    "pieces": (pieces.KINDS, 120),
+    "integral": (integral.KINDS, 120),
+    "nonlinear": (nonlinear.KINDS, 180),
+    "eigenvalues": (eigenvalues.KINDS, 180),
+    "rectangles": (rectangles.KINDS, 100),
+    "sequences": (sequences.KINDS, 120),
+    "digits": (digits.KINDS, 70),
+}
