@@ -101,10 +101,10 @@ def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> boo
     if goal.patient or qr.is_quick(n) or n < FEWEST_ROWS * qr.matrix.stride:
         return True
     limit, level = qr.capacity(goal.max_n), STALL * max(goal.tol, goal.noise) * data
-    residuals = [sweep.residual(size) for size in (n // 4, n // 2, n)]
-    if residuals[0] <= level and n > 2 * qr.m:  # that level was not enough
+    quarter, half, last = map(sweep.residual, (n // 4, n // 2, n))
+    if quarter <= level and n > 2 * qr.m:  # that level was not enough
         level = target
-    falls = forecast(*residuals, reach=max(limit / n, 1)) <= log10(level)
+    falls = forecast(quarter, half, last, max(limit / n, 1)) <= log10(level)
     return n < limit and (falls or qr.matrix.drift(n, limit) > TURNING)
 
 

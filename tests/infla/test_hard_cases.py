@@ -198,12 +198,6 @@ def test_m_of_rank_one():
     ("equation", "bc", "end", "start"),
     [
         (lambda x, f: f.diff(2) - np.sinh(f), neumann(-8, 0), 20, 2 * math.asinh(4)),
-        (
-            lambda x, u: 0.01 * u.diff(2) - np.sinh(2 * u),
-            lambda u: [u.diff()(0) - 10, u(1) + u.diff()(1)],
-            1,
-            -math.asinh(0.5**0.5),
-        ),
         (lambda x, u: u.diff(2) - np.exp(u) + 1e8, neumann(0), 1, math.log(1e8)),
         (lambda x, u: np.exp(u) - 1e12 * (2 + x), (), 1, math.log(2e12)),
         (
@@ -217,6 +211,17 @@ def test_m_of_rank_one():
 def test_the_default_start(equation, bc, end, start):
     u = solve(equation, bc=bc, domain=(0, end))
     assert abs(u(0) - start) <= u.report.error < 1e-8
+
+
+def test_the_default_start_under_robins_condition():
+    u = solve(
+        lambda x, u: 0.01 * u.diff(2) - np.sinh(2 * u),
+        bc=lambda u: [u.diff()(0) - 10, u(1) + u.diff()(1)],
+        domain=(0, 1),
+    )
+    # 0.01 u'^2 - cosh(2 u) is constant, and u' = -u at the right end.
+    start = -math.acosh(1 + math.cosh(2 * u(1)) - 0.01 * u(1) ** 2) / 2
+    assert abs(u(0) - start) <= u.report.error < 1e-13
 
 
 @pytest.mark.parametrize(("offset", "tol"), [(1e7, 1e-3), (1e9, None)])
