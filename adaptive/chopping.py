@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from infla.operators.jit import kernel
 from infla.operators.numbers import Array, Number, each, largest, log10, support
+from infla.operators.numbers.jit import kernel
 
 SHORTEST = 17  # fewer coefficients never count as resolved
 

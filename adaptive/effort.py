@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import Arithmetic
+from infla.operators.numbers.errors import ConvergenceError
 
 QUICK_WORK = 1.5e9  # what any solve may spend with no sign of success
 CALL = 1e5  # one step of Python's, such as a transform or a product of series

@@ -18,9 +18,8 @@ from infla.adaptive.decay import is_algebraic, remainder
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR, Sweep
 from infla.adaptive.stopping import Outcome
-from infla.operators import noise
-from infla.operators.bands import chunks
-from infla.operators.numbers import Array, Number, largest, norm, padded
+from infla.operators.matrices.bands import chunks
+from infla.operators.numbers import Array, Number, largest, noise, norm, padded
 
 # Safety factors, set on the tuning seed of benchmarks/families.
 MEASURED = 2  # on an error that was solved for

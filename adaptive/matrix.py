@@ -10,12 +10,22 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 
-from infla.operators.bands import CHUNK, WIDE, Band, Total, band_times, chunks, sparse, vector_block
-from infla.operators.errors import IllPosedError
-from infla.operators.forms import Form, Row
-from infla.operators.interlacing import BlockForm, Spread, share, spread_row
+from infla.operators.matrices.bands import (
+    CHUNK,
+    WIDE,
+    Band,
+    Total,
+    band_times,
+    chunks,
+    sparse,
+    vector_block,
+)
+from infla.operators.matrices.forms import Form, Row
+from infla.operators.matrices.interlacing import BlockForm, Spread, share, spread_row
 from infla.operators.numbers import Arithmetic, Array, Number, largest, support
+from infla.operators.numbers.errors import IllPosedError
 
 KEPT = 2**15  # rows, or columns, of the matrix itself that are kept once generated
 
@@ -277,17 +287,20 @@ class AlmostBanded:
 
     def to_sparse(self, n: int) -> Any:
         """The n x n corner, as a SciPy CSR array. The precision must be double."""
-        from scipy.sparse import csr_array, vstack
 
         top = min(self.top, n)
-        left = csr_array(vector_block(self.left, range(n), self.arithmetic))
-        matrix = left @ csr_array(self.dense(0, n)) if self.rows else csr_array((n, n))
+        left = scipy.sparse.csr_array(vector_block(self.left, range(n), self.arithmetic))
+        matrix = (
+            left @ scipy.sparse.csr_array(self.dense(0, n))
+            if self.rows
+            else scipy.sparse.csr_array((n, n))
+        )
         for row, column, band in self.terms if n > top else ():
             whole = band if self.stride == 1 else Spread(band, row, column, self.stride)
             spans = chunks(n - top, max(CHUNK // whole.width, 256))
             stripes = [sparse(whole, range(*span), range(n)) for span in spans]
-            matrix = matrix + vstack([csr_array((top, n)), *stripes])
-        return csr_array(matrix)
+            matrix = matrix + scipy.sparse.vstack([scipy.sparse.csr_array((top, n)), *stripes])
+        return scipy.sparse.csr_array(matrix)
 
     def stack(self, values: Array, equations: Sequence[Array]) -> Array:
         """The conditions' values, then the interlaced right-hand sides, along the last axis."""

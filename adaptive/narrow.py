@@ -15,9 +15,9 @@ import numpy as np
 from infla.adaptive.effort import cost
 from infla.adaptive.matrix import KEPT, AlmostBanded, inverse_scale
 from infla.adaptive.pool import Pool
-from infla.operators.interlacing import share
-from infla.operators.jit import kernel
+from infla.operators.matrices.interlacing import share
 from infla.operators.numbers import Array
+from infla.operators.numbers.jit import kernel
 
 COLUMN_COST = 8  # passes over a row to generate, scale and solve with it
 U = np.uint64  # an unsigned index spares the compiled loop a test for negative ones

@@ -15,9 +15,17 @@ from typing import Any
 import numpy as np
 
 from infla.adaptive.qr import AdaptiveQR
-from infla.operators import noise
-from infla.operators.bands import CHUNK, chunks
-from infla.operators.numbers import Arithmetic, Array, Number, largest, padded, support, whole
+from infla.operators.matrices.bands import CHUNK, chunks
+from infla.operators.numbers import (
+    Arithmetic,
+    Array,
+    Number,
+    largest,
+    noise,
+    padded,
+    support,
+    whole,
+)
 
 EXACT_WORK = 10**8  # multiplications up to which the norm is computed, and not estimated
 MAX_DENSE = 4000

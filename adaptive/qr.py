@@ -15,9 +15,10 @@ from infla.adaptive.effort import CALL, QUICK_WORK, spend
 from infla.adaptive.matrix import KEPT, AlmostBanded
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.progress import tick
-from infla.operators.bands import CHUNK
-from infla.operators.errors import ConvergenceError, IllPosedError
+from infla.adaptive.wide import WidePanel
+from infla.operators.matrices.bands import CHUNK
 from infla.operators.numbers import Array, Number, norm, padded
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 
 MAX_BYTES = 3 * 2**30  # that one factorisation may take
 LONG_WORK = 3 * QUICK_WORK  # the most for a solution that is shorter than its coefficients
@@ -68,8 +69,6 @@ class AdaptiveQR:
         self._lock = threading.Lock()
         self._kind: Any = NarrowPanel
         if self.arithmetic.is_double and self.m >= BLOCKED:
-            from infla.adaptive.wide import WidePanel
-
             self._kind = WidePanel
 
     @property

@@ -7,7 +7,7 @@ the work is that of the final n, however far the band reaches beyond it.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
+import scipy
 
 from infla.adaptive.matrix import AlmostBanded, inverse_scale
 from infla.operators.numbers import DOUBLE, Array, padded
@@ -21,7 +21,9 @@ def _times(a: Array, b: Array) -> Array:
     if not a.size or not b.size:
         return np.zeros((a.shape[0], b.shape[1]))
     flip = not a.flags.f_contiguous
-    return np.asarray(get_blas_funcs("gemm", (a, b))(1, a.T if flip else a, b, trans_a=flip))
+    return np.asarray(
+        scipy.linalg.get_blas_funcs("gemm", (a, b))(1, a.T if flip else a, b, trans_a=flip)
+    )
 
 
 class WidePanel:
@@ -58,7 +60,7 @@ class WidePanel:
             block[rows] = panel._apply(block[rows], undo=False)
         self.above = np.array(block[: start - self.top], order="F")
         active = np.asfortranarray(block[start - self.top :] + _times(fill, self.dense))
-        geqrt = get_lapack_funcs("geqrt", (active,))
+        geqrt = scipy.linalg.get_lapack_funcs("geqrt", (active,))
         self.vectors, self.triangle, _ = geqrt(min(stop - start, 128), active, overwrite_a=True)
         self.fill: Array = self._apply(fill.astype(kind), undo=False) if fill.size else fill
         self.pivots = self.vectors.diagonal()
@@ -79,7 +81,7 @@ class WidePanel:
     def _apply(self, block: Array, undo: bool) -> Array:
         if block.dtype.kind == "c" and self.vectors.dtype.kind == "f":
             return self._apply(block.real, undo) + 1j * self._apply(block.imag, undo)
-        gemqrt = get_lapack_funcs("gemqrt", (self.vectors,))
+        gemqrt = scipy.linalg.get_lapack_funcs("gemqrt", (self.vectors,))
         adjoint = "C" if self.vectors.dtype.kind == "c" else "T"
         trans, block = "N" if undo else adjoint, np.array(block, order="F")
         return np.asarray(gemqrt(self.vectors, self.triangle, block, "L", trans, overwrite_c=1)[0])
@@ -97,9 +99,11 @@ class WidePanel:
         corner = self.vectors[:count, :count]
         if adjoint:
             own -= (_times(above.T, before.conj()) + _times(dense.T, sums.T.conj())).conj()
-            own[:] = solve_triangular(corner, own, "C", check_finite=False)
+            own[:] = scipy.linalg.solve_triangular(corner, own, "C", check_finite=False)
             sums += _times(fill.T, own.conj()).conj().T
         else:
-            own[:] = solve_triangular(corner, own - _times(fill, sums.T), check_finite=False)
+            own[:] = scipy.linalg.solve_triangular(
+                corner, own - _times(fill, sums.T), check_finite=False
+            )
             before -= _times(above, own)
             sums += _times(dense, own).T

@@ -6,30 +6,31 @@ from pathlib import Path as _Path
 if not (_Path(__file__).parent / "operators").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
-from infla.eigen.eigs import eigs
 from infla.functions.fun import Fun
+from infla.functions.fun2 import Fun2
 from infla.functions.kernels import Fredholm, Volterra
-from infla.linear.conditions import dirichlet, neumann, periodic, robin
-from infla.linear.factorization import discretize, factorize
-from infla.methods.preconditioner import Preconditioner
-from infla.operators.algebra import Identity
-from infla.operators.base import Operator
-from infla.operators.blocks import Block, Jump
-from infla.operators.calculus import Conversion, Derivative, Multiplication
-from infla.operators.custom import Banded
-from infla.operators.errors import (
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Block, Jump
+from infla.operators.algebra.calculus import Conversion, Derivative, Multiplication
+from infla.operators.algebra.custom import Banded
+from infla.operators.algebra.expressions import Identity
+from infla.operators.algebra.functionals import Evaluation, Functional, Integral
+from infla.operators.numbers.errors import (
     AccuracyWarning,
     ConvergenceError,
     DomainError,
     IllPosedError,
     InflaError,
 )
-from infla.operators.functionals import Evaluation, Functional, Integral
-from infla.operators.precision import precision
-from infla.operators.spaces import Chebyshev, Ultraspherical
-from infla.plane.fun2 import Fun2
-from infla.plane.kronecker import Partial
-from infla.solving import solve
+from infla.operators.numbers.precision import precision
+from infla.operators.spaces.space import Chebyshev, Ultraspherical
+from infla.problems.conditions import dirichlet, neumann, periodic, robin
+from infla.problems.kronecker import Partial
+from infla.solvers.eigen.eigs import eigs
+from infla.solvers.linear.factorization import factorize
+from infla.solving import discretize, solve
+from infla.studies import spy as _spy  # noqa: F401  (it registers a rule)
+from infla.studies.preconditioner import Preconditioner
 from infla.studies.study import study
 
 __all__ = [

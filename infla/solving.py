@@ -1,4 +1,4 @@
-"""solve: the one entry for every kind of equation."""
+"""solve and discretize: the one entry for every kind of equation, and its matrix."""
 
 from __future__ import annotations
 
@@ -8,17 +8,18 @@ from typing import Any
 from infla.adaptive.progress import watching
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
-from infla.linear.digits import to_digits
-from infla.linear.factorization import posed
-from infla.linear.methods import checked_method
-from infla.linear.problem import Problem
-from infla.linear.report import warn_if_inaccurate
-from infla.linear.solutions import packed
-from infla.linear.solver import Options, solve_problem
-from infla.operators import rules
-from infla.operators.base import Operator
-from infla.operators.numbers import is_number, whole
-from infla.operators.precision import working
+from infla.operators.algebra.base import Operator
+from infla.operators.numbers import DOUBLE, Array, is_number, whole
+from infla.operators.numbers.precision import using, working
+from infla.problems.equations import Equations
+from infla.problems.problem import Problem, posed
+from infla.solvers.digits import to_digits
+from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
+from infla.solvers.nonlinear.strategy import solve_equations
+from infla.solvers.plane.solver import discretize_rectangle, solve_on_rectangle
+from infla.solvers.report import warn_if_inaccurate
+from infla.solvers.solutions import packed
+from infla.studies.methods import method_named
 
 
 def solve(
@@ -104,9 +105,8 @@ def solve(
     options = Options(
         checked_tolerance(tol, working()), n, None if max_n is None else whole(max_n, "max_n", 1)
     )
-    method = checked_method(method)
     with watching("solving", progress):
-        attempt = _attempt(L, f, bc, domain, options, method, guess, digits)
+        attempt = _attempt(L, f, bc, domain, options, method_named(method), guess, digits)
         if digits is not None:
             return packed(to_digits(attempt, digits, fixed_size=n is not None))
         solutions = attempt(None)
@@ -115,13 +115,11 @@ def solve(
 
 
 def _attempt(
-    L: Any, f: Any, bc: Any, domain: Any, options: Options, method: str, guess: Any, digits: Any
+    L: Any, f: Any, bc: Any, domain: Any, options: Options, method: Method, guess: Any, digits: Any
 ) -> Callable[[Any], list[Any]]:
     """The solve at the working precision, as a function of an earlier attempt's solutions."""
     if isinstance(L, Operator) and L._signature.kind == "plane":
-        from infla.plane.solver import solve_on_rectangle
-
-        if digits is not None or not working().is_double or method != "ultraspherical":
+        if digits is not None or not working().is_double or method is not ULTRASPHERICAL:
             raise ValueError(
                 "on a rectangle, digits=, precision(...) and method= are not offered: the solver "
                 "works in double precision. Use tol=."
@@ -129,23 +127,51 @@ def _attempt(
         return lambda _: [solve_on_rectangle(L, f, bc, domain, options)]
     written = callable(L) and not is_number(L) and not isinstance(L, Elementwise)
     if written or callable(bc):
-        from infla.nonlinear.equations import Equations
-        from infla.nonlinear.strategy import solve_equations
-
         equations = Equations(L, f, bc, domain, guess)
         return lambda last: solve_equations(equations, last, options, method)
     operator, conditions, mesh = posed(L, f, bc, domain)
 
     def attempt(_: Any) -> list[Any]:
         problem = Problem(operator, conditions, mesh)
-        values = problem.condition_values([value for _, value in conditions])
-        return solve_problem(problem, problem.right_sides(f, options.tol), values, options, method)
+        return method.solve(problem, *problem.data(f, options.tol), options)
 
     return attempt
 
 
-@rules.spy.register(Operator, dict)
-def _spy(operator: Operator, options: dict[str, Any]) -> Any:
-    from infla.display.matrices import spy
+def discretize(
+    L: Any, f: Any, bc: Any, n: Any, method: str = "ultraspherical", *, domain: Any = None
+) -> tuple[Any, Array]:
+    """The n x n system A u = b, with the conditions' rows first.
 
-    return spy(operator, options)
+    Parameters
+    ----------
+    L, f, bc, domain
+        As for `solve`.
+    n
+        The size.
+    method
+        "ultraspherical", whose unknowns are Chebyshev coefficients; "galerkin" or "integral",
+        whose unknowns are those methods' own; or "collocation", whose unknowns are values.
+
+    Returns
+    -------
+    A, b
+        A SciPy CSR array and an ndarray, in double precision. On a rectangle, n may be a
+        pair, and the system is that of the unknowns that the conditions leave free.
+
+    Examples
+    --------
+    >>> from infla import Derivative, dirichlet, discretize
+    >>> A, b = discretize(Derivative(2), 8, dirichlet(0, 0), 4)
+    >>> A.toarray(), b
+    (array([[ 1., -1.,  1., -1.],
+           [ 1.,  1.,  1.,  1.],
+           [ 0.,  0.,  4.,  0.],
+           [ 0.,  0.,  0.,  6.]]), array([0., 0., 8., 0.]))
+    """
+    with using(DOUBLE):
+        if isinstance(L, Operator) and L._signature.kind == "plane":
+            return discretize_rectangle(L, f, bc, domain, n, method)
+        problem = Problem(*posed(L, f, bc, domain))
+        n, (sides, values) = checked_size(n, problem), problem.data(f)
+        return method_named(method).system(problem, sides, values, n)

@@ -1,6 +1,6 @@
-"""Numbers at any precision, spaces, lazy infinite operators and their algebra.
+"""Numbers at any precision, matrices, spaces, and the algebra of lazy infinite operators.
 
 This layer knows no Fun and no solver. Users' names are exported by `infla`.
 """
 
-from infla.operators import algebra, interlacing, printing, ultraspherical  # noqa: F401  (they register rules)
+from infla.operators.algebra import layout, printing  # noqa: F401  (they register rules)

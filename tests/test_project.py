@@ -32,21 +32,15 @@ def run(*arguments, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    ("layer", "allowed"), [("operators", {"operators"}), ("adaptive", {"operators", "adaptive"})]
-)
-def test_imports_point_one_way(layer, allowed):
-    imported = set()
-    for path in (ROOT / layer).glob("*.py"):
+def test_only_optional_libraries_are_imported_late():
+    late = set()
+    for path in (
+        p for top in ("infla", "operators", "adaptive") for p in (ROOT / top).rglob("*.py")
+    ):
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 0
-                imported.add(node.module)
-            elif isinstance(node, ast.Import):
-                imported.update(alias.name for alias in node.names)
-    assert {
-        f"{name}.".split(".")[1] for name in imported if name.split(".")[0] == "infla"
-    } == allowed
+            if isinstance(node, (ast.Import, ast.ImportFrom)) and node.col_offset:
+                late.add((getattr(node, "module", None) or node.names[0].name).split(".")[0])
+    assert late == {"matplotlib"}
 
 
 def docstrings():

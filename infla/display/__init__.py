@@ -1,1 +1,1 @@
-"""Plots and notebook views. matplotlib is imported only when something is drawn."""
+"""Draws plain arrays, and knows no Fun. matplotlib is imported only when something is drawn."""

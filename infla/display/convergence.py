@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from infla.display.canvas import axes, logarithmic
-from infla.linear.report import Report
-from infla.studies.study import Study
+from infla.operators.numbers import Array, Number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,34 +26,33 @@ LABELS = {
 }
 
 
-def plot_report(report: Report, ax: Axes | None) -> Axes:
-    """The residual as the QR grew, with the chop and the estimated error marked."""
-    residuals = report.residuals
+def plot_report(residuals: Array, k: int, error: Number, ax: Axes | None) -> Axes:
+    """The residual as the QR grew, with the chop and the estimated relative error marked."""
     if not len(residuals):
         raise ValueError("only the report of a solve on an interval or on sequences has a history.")
     ax, n = axes(ax), len(residuals) - 1
     series = [(np.arange(n + 1), residuals, {"label": "residual of the QR"})]
-    if report._size and 0 < report.error < np.inf:
-        level = np.array([report.error / report._size] * 2)
+    if 0 < error < np.inf:
+        level = np.array([error] * 2)
         series.append((np.array([0, n]), level, {"label": "estimated error", "linestyle": ":"}))
     logarithmic(ax, series, "relative size")
-    ax.axvline(report.k, color="grey", linestyle="--", linewidth=1, label=f"chop, k = {report.k}")
+    ax.axvline(k, color="grey", linestyle="--", linewidth=1, label=f"chop, k = {k}")
     ax.set_xlabel("columns n")
     ax.legend(loc="lower left")
     return ax
 
 
-def plot_study(study: Study, quantities: Sequence[str], ax: Axes | None) -> Axes:
+def plot_study(study: Mapping[str, Array], quantities: Sequence[str], ax: Axes | None) -> Axes:
     """Some of a study's quantities against n."""
     names = list(quantities) or list(LABELS)[:4]
     if unknown := set(names) - LABELS.keys():
         raise ValueError(f"a study has no {unknown.pop()!r}. Choose from {', '.join(LABELS)}.")
     ax, dashes = axes(ax), ["-", "--", "-.", ":"]
-    marker = "." if len(study.n) < 25 else ""
+    marker = "." if len(study["n"]) < 25 else ""
     series = [
         (
-            study.n,
-            getattr(study, x),
+            study["n"],
+            study[x],
             {"label": LABELS[x], "linestyle": dashes[i % 4], "marker": marker},
         )
         for i, x in enumerate(names)

@@ -1,1 +1,1 @@
-"""Functions of one variable, as Chebyshev series."""
+"""Functions of one and of two variables, and how they are built."""

@@ -9,15 +9,17 @@ import numpy as np
 
 from infla.functions.cells import Cells
 from infla.functions.ufuncs import Pieces
-from infla.operators import rules
-from infla.operators.base import Operator
-from infla.operators.blocks import Grid, grid_of, restricted
-from infla.operators.domains import Mesh, intervals, merged, outside, slack
-from infla.operators.errors import DomainError
-from infla.operators.numbers import Arithmetic, Array, finest, is_complex
-from infla.operators.precision import using, working
-from infla.operators.series import Series, mesh_from
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Grid, grid_of, restricted
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, finest, is_complex
+from infla.operators.numbers.domains import Mesh, from_unit, intervals, merged, outside, slack
+from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.series import Series, mesh_from
+from infla.operators.spaces.transforms import at_end, grid, grid_size, to_values
 
+FEWEST_DRAWN, MOST_DRAWN = 512, 2**21  # points of a graph, unless its series needs more
 MANY = 10**9  # points times coefficients, beyond which short local series are quicker
 
 
@@ -91,3 +93,12 @@ def evaluated(pieces: Pieces, x: Any, side: str | None) -> Any:
         for p in np.unique(which):
             values[which == p] = _values(pieces[p].at(arithmetic), flat[which == p])
     return arithmetic.export(values.reshape(points.shape)[()])
+
+
+def curve(series: Series) -> tuple[Array, Array]:
+    """Points of a graph in double, ends included, fine enough to draw its shortest wave."""
+    c = DOUBLE.array(series.c)
+    n = grid_size(max(min(8 * len(c), max(2 * len(c), MOST_DRAWN)), FEWEST_DRAWN))
+    t = np.concatenate([[1], grid(n, DOUBLE), [-1]])
+    y = np.concatenate([at_end(c, 1), to_values(c, n, DOUBLE), at_end(c, -1)])
+    return from_unit(t[::-1], series.interval, DOUBLE), y[::-1]

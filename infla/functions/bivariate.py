@@ -11,12 +11,12 @@ from infla.adaptive.chopping import chop, within
 from infla.adaptive.progress import tick, watching
 from infla.functions.construct import FEW_CHECKS, off_grid, with_all_digits
 from infla.functions.roughness import is_hopeless
-from infla.operators.domains import Mesh, describe, from_unit
-from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest, support
-from infla.operators.precision import working
-from infla.operators.sampling import sample
-from infla.operators.transforms import grid, to_coefficients, to_values
+from infla.operators.numbers.domains import Mesh, describe, from_unit
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.precision import working
+from infla.operators.numbers.sampling import sample
+from infla.operators.spaces.transforms import grid, to_coefficients, to_values
 
 Rectangle: TypeAlias = tuple[Mesh, Mesh]
 Sampler: TypeAlias = Callable[[Array, Array, bool], tuple[Array, Number]]

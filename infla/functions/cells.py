@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 
 from infla.operators.numbers import DOUBLE, Array
-from infla.operators.transforms import grid, to_coefficients
+from infla.operators.spaces.transforms import grid, to_coefficients
 
 DEGREE = 16  # a cell spans a quarter of the shortest wave, and this resolves it to 1e-18
 
@@ -18,14 +19,13 @@ class Cells:
     """
 
     def __init__(self, c: Array) -> None:
-        from scipy.fft import dct, dst, next_fast_len
 
-        self.count = count = next_fast_len(2 * len(c) + 8, real=True)
+        self.count = count = scipy.fft.next_fast_len(2 * len(c) + 8, real=True)
         values, j = np.empty((count, DEGREE), c.dtype), np.arange(len(c))
         for q, s in enumerate(grid(DEGREE, DOUBLE)[: DEGREE // 2]):
             phase = j * (s * np.pi / (2 * count))
-            even = (dct(c * np.cos(phase), 3, count) + c[0]) / 2
-            odd = dst(np.append((c * np.sin(phase))[1:], 0), 3, count) / 2
+            even = (scipy.fft.dct(c * np.cos(phase), 3, count) + c[0]) / 2
+            odd = scipy.fft.dst(np.append((c * np.sin(phase))[1:], 0), 3, count) / 2
             values[:, q], values[:, -1 - q] = even - odd, even + odd
         self.c = to_coefficients(values, DOUBLE)
 

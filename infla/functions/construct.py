@@ -17,9 +17,6 @@ from infla.adaptive.decay import power_tail
 from infla.adaptive.effort import CALL, spend
 from infla.adaptive.progress import tick, watching
 from infla.functions.roughness import advice, is_hopeless
-from infla.operators import noise
-from infla.operators.domains import Mesh, describe, from_unit, half_length, slack
-from infla.operators.errors import ConvergenceError
 from infla.operators.numbers import (
     DOUBLE,
     Arithmetic,
@@ -29,14 +26,17 @@ from infla.operators.numbers import (
     is_complex,
     is_finite,
     largest,
+    noise,
     norm,
     padded,
     summed,
     support,
 )
-from infla.operators.sampling import require_finite, sample
-from infla.operators.series import Series, Tracking
-from infla.operators.transforms import grid, grid_size, peak, to_coefficients, to_values
+from infla.operators.numbers.domains import Mesh, describe, from_unit, half_length, slack
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.sampling import require_finite, sample
+from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.transforms import grid, grid_size, peak, to_coefficients, to_values
 
 MAX_SAMPLES = {True: 2**22, False: 2**14}  # in double, and above it
 

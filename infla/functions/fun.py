@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from infla.display.canvas import thumbnail
+from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
-from infla.functions.action import applied, evaluated
+from infla.functions.action import applied, curve, evaluated
 from infla.functions.construct import Source, approximate, checked_tolerance, shortened
 from infla.functions.elementwise import Elementwise
 from infla.functions.roots import roots
 from infla.functions.ufuncs import Pieces
-from infla.operators import rules
-from infla.operators.base import Operator
-from infla.operators.blocks import Jump, restricted
-from infla.operators.calculus import Coefficient, Derivative
-from infla.operators.domains import (
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Jump, restricted
+from infla.operators.algebra.calculus import Coefficient, Derivative
+from infla.operators.algebra.functionals import checked_side
+from infla.operators.numbers import DOUBLE, Array, Number, given, is_complex, is_number
+from infla.operators.numbers.domains import (
     UNIT,
     Mesh,
     describe,
@@ -28,12 +32,10 @@ from infla.operators.domains import (
     public,
     slack,
 )
-from infla.operators.errors import ConvergenceError, warn
-from infla.operators.functionals import checked_side
-from infla.operators.numbers import DOUBLE, Array, Number, given, is_complex, is_number
-from infla.operators.precision import working
-from infla.operators.series import Series, Tracking, checked, mesh_from
-from infla.operators.transforms import integral, product
+from infla.operators.numbers.errors import ConvergenceError, warn
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series, Tracking, checked, mesh_from
+from infla.operators.spaces.transforms import integral, product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -250,7 +252,8 @@ class Fun(Elementwise):
         pieces = ufuncs.aligned([self._pieces])[0]
         found, arithmetic = np.concatenate([roots(piece) for piece in pieces]), pieces[0].arithmetic
         distinct = np.diff(found, prepend=-np.inf) > slack(self._mesh, arithmetic.eps)
-        return arithmetic.exported(found[distinct] if len(pieces) > 1 else found)
+        places: Array = arithmetic.export(found[distinct] if len(pieces) > 1 else found)
+        return places
 
     def _untracked(self) -> Fun:
         pieces = ufuncs.aligned([self._pieces])[0]
@@ -331,9 +334,8 @@ class Fun(Elementwise):
         >>> from infla import Fun
         >>> ax = Fun(np.exp).plot(label="exp")
         """
-        from infla.display.functions import plot
 
-        return plot(self, ax, style)
+        return plot_curves(list(map(curve, self._pieces)), ax, style)
 
     def plot_coefficients(self, ax: Any = None, **style: Any) -> Axes:
         """Draw |c_j| against j on a logarithmic scale, and return the axes.
@@ -344,12 +346,10 @@ class Fun(Elementwise):
         >>> from infla import Fun
         >>> ax = Fun(np.exp).plot_coefficients()
         """
-        from infla.display.functions import plot_coefficients
 
-        return plot_coefficients(self, ax, style)
+        return plot_sizes([x.c for x in self._pieces], "Chebyshev", ax, style)
 
     def _repr_png_(self) -> bytes | None:
-        from infla.display.canvas import thumbnail
 
         return thumbnail(self.plot, repr(self))
 

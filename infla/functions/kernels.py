@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from infla.functions.bivariate import Callable2, Rectangle, approximate2, separated
-from infla.operators import noise, rules
-from infla.operators.algebra import Product, Sum
-from infla.operators.base import Operator
-from infla.operators.calculus import ON_FUNCTIONS, Antiderivative, Coefficient, Constant
-from infla.operators.domains import Mesh, intervals
-from infla.operators.errors import ConvergenceError, IllPosedError
-from infla.operators.functionals import Integral
-from infla.operators.numbers import DOUBLE, Arithmetic, given, is_number, largest
-from infla.operators.precision import using, working
-from infla.operators.series import Series
-from infla.operators.spaces import Polynomials
-from infla.operators.transforms import grid
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.calculus import ON_FUNCTIONS, Antiderivative, Coefficient, Constant
+from infla.operators.algebra.expressions import Product, Sum
+from infla.operators.algebra.functionals import Integral
+from infla.operators.numbers import DOUBLE, Arithmetic, given, is_number, largest, noise
+from infla.operators.numbers.domains import Mesh, intervals
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError
+from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.space import Polynomials
+from infla.operators.spaces.transforms import grid
 
 MAX_GROWTH = 300  # how much larger a Volterra kernel may be where y > x, before pieces are cut
 MAX_PIECES = 32

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from infla.functions.cells import DEGREE, Cells, local_values
-from infla.operators.domains import UNIT, from_unit, half_length, point
 from infla.operators.numbers import DOUBLE, Array, Number, real
-from infla.operators.series import Series, Tracking
-from infla.operators.transforms import derivative, grid, peak, to_coefficients
+from infla.operators.numbers.domains import UNIT, from_unit, half_length, point
+from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.transforms import derivative, grid, peak, to_coefficients
 
 ROUNDING = 16  # values below this many roundings of the largest count as zero
 FAINT = 0.02  # of the interval: within this distance of a root, a function rises well above that

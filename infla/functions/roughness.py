@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from infla.operators.domains import from_unit
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest, norm, show
-from infla.operators.series import Series
-from infla.operators.transforms import grid, peak, to_coefficients
+from infla.operators.numbers.domains import from_unit
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.transforms import grid, peak, to_coefficients
 
 WINDOW = 256  # samples in a window
 PHASE = 64  # by which the last T_j within the limit turns across the narrowest window

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from infla.functions.roots import roots, zero_level
-from infla.operators import noise
-from infla.operators.domains import (
+from infla.operators.algebra.functionals import is_rounded
+from infla.operators.numbers import Number, arithmetic_of, is_complex, noise, summed
+from infla.operators.numbers.domains import (
     Mesh,
     Point,
     distance,
@@ -20,10 +21,8 @@ from infla.operators.domains import (
     point,
     slack,
 )
-from infla.operators.functionals import is_rounded
-from infla.operators.numbers import Number, arithmetic_of, is_complex, summed
-from infla.operators.series import Series
-from infla.operators.transforms import peak
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.transforms import peak
 
 # ((1 + t) / 2)^8, scaled to the integral 1: it stands for a pulse at the right end of [-1, 1].
 PULSE = np.polynomial.chebyshev.chebpow([0.5, 0.5], 8) * 4.5

@@ -11,13 +11,13 @@ import numpy as np
 from infla.functions.construct import Composition, approximate
 from infla.functions.roots import roots
 from infla.functions.switches import between_roots, signed_parts, signs
-from infla.operators.blocks import restricted
-from infla.operators.domains import intervals, merged
-from infla.operators.errors import ConvergenceError, IllPosedError, warn
+from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import finest, is_complex, show
-from infla.operators.precision import working
-from infla.operators.series import Series, mesh_from
-from infla.operators.transforms import grid_size, to_values
+from infla.operators.numbers.domains import intervals, merged
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series, mesh_from
+from infla.operators.spaces.transforms import grid_size, to_values
 
 Pieces: TypeAlias = tuple[Series, ...]
 

@@ -1,1 +1,1 @@
-"""How errors and condition numbers change with n."""
+"""The paper's experiments, and its methods other than the ultraspherical one."""

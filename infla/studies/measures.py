@@ -6,18 +6,17 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
+import scipy
 
 from infla.adaptive.chopping import chop
 from infla.adaptive.partition import effective_condition, inverse_norm
 from infla.adaptive.qr import AdaptiveQR, Sweep
 from infla.adaptive.stopping import fixed
-from infla.linear.problem import Problem
-from infla.linear.solver import Solver
-from infla.methods.collocation import Collocation, interpolant
-from infla.operators import noise
-from infla.operators.numbers import DOUBLE, Array, norm, padded, summed, support
-from infla.operators.series import Series
+from infla.operators.numbers import DOUBLE, Array, noise, norm, padded, summed, support
+from infla.operators.spaces.series import Series
+from infla.problems.problem import Problem
+from infla.solvers.linear.solver import Method
+from infla.studies.collocation import Collocation, interpolant
 from infla.studies.reference import FINE, RoundedSystem
 
 DENSE = 300  # the size up to which singular values are all computed
@@ -35,9 +34,15 @@ def _larger(n: int) -> int:
 def _two_norm(times: Any, adjoint: Any, n: int, dtype: Any) -> float:
     start = noise.pattern(n, 6, 1)[0]
     unit = norm(times(start)) / norm(start)
-    gram = LinearOperator((n, n), lambda x: adjoint(times(x.ravel()) / unit) / unit, dtype=dtype)
+    gram = scipy.sparse.linalg.LinearOperator(
+        (n, n), lambda x: adjoint(times(x.ravel()) / unit) / unit, dtype=dtype
+    )
     return float(
-        unit * eigsh(gram, 1, v0=start, tol=1e-8, ncv=40, return_eigenvectors=False)[0] ** 0.5
+        unit
+        * scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=1e-8, ncv=40, return_eigenvectors=False)[
+            0
+        ]
+        ** 0.5
     )
 
 
@@ -45,9 +50,14 @@ class BandedMeasures:
     """For a method that runs through the QR. All sizes share its factorisations."""
 
     def __init__(
-        self, problem: Problem, sides: list[Series], values: list[Series], method: str, truth: Array
+        self,
+        problem: Problem,
+        sides: list[Series],
+        values: list[Series],
+        method: Method,
+        truth: Array,
     ) -> None:
-        self.solver, self.truth = Solver(problem, method), truth
+        self.solver, self.truth = method.solver(problem), truth
         self.f = self.solver.right_side(sides, values)
         self.rounded = RoundedSystem(self.solver, self.f)
         self.unscaled = AdaptiveQR(self.solver.scheme.matrix, scaled=False)
@@ -122,7 +132,7 @@ class CollocationMeasures:
     """
 
     def __init__(
-        self, problem: Problem, sides: list[Series], values: list[Series], _: str, truth: Array
+        self, problem: Problem, sides: list[Series], values: list[Series], _: Method, truth: Array
     ) -> None:
         self.problem, self.data, self.truth = problem, (sides, values), truth
 

@@ -10,15 +10,15 @@ from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Goal, fixed, grow
 from infla.functions.fun import Fun
-from infla.linear.problem import Problem
-from infla.linear.solver import MAX_N, Options, Solver
-from infla.operators.bands import Band
-from infla.operators.errors import ConvergenceError
-from infla.operators.forms import Form
-from infla.operators.interlacing import BlockForm
+from infla.operators.matrices.bands import Band
+from infla.operators.matrices.forms import Form
+from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.numbers import Array, arithmetic_of
-from infla.operators.precision import using
-from infla.operators.spaces import Sequences
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.precision import using
+from infla.operators.spaces.space import Sequences
+from infla.problems.problem import Problem
+from infla.solvers.linear.solver import MAX_N, ULTRASPHERICAL, Options, Solver
 
 FINE = arithmetic_of(256)
 
@@ -81,7 +81,6 @@ def truth(exact: Callable[[Any], Any] | None, problem: Problem, conditions: Any,
         if exact is not None:
             return Fun(exact, problem.mesh, tol=FINE.eps**0.6)._pieces[0].c
         fine = Problem(problem.operator, conditions, problem.mesh)
-        solver = Solver(fine)
-        values = fine.condition_values([value for _, value in conditions])
-        right = solver.right_side(fine.right_sides(f), values)
+        solver = ULTRASPHERICAL.solver(fine)
+        right = solver.right_side(*fine.data(f))
         return solver.grow(right, Options(FINE.eps**0.6), 2.0**-52 * fine.is_overdetermined).u

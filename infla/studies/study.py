@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from infla.adaptive.progress import tick, watching
-from infla.linear.factorization import posed
-from infla.linear.methods import checked_method
-from infla.linear.problem import Problem
-from infla.linear.solver import checked_size
+from infla.display.convergence import plot_study
+from infla.display.tables import html_table
 from infla.operators.numbers import DOUBLE, Array
-from infla.operators.precision import using
+from infla.operators.numbers.precision import using
+from infla.problems.problem import Problem, posed
+from infla.solvers.linear.solver import checked_size
+from infla.studies.collocation import Collocating
+from infla.studies.measures import BandedMeasures, CollocationMeasures
+from infla.studies.methods import method_named
+from infla.studies.reference import truth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,15 +77,13 @@ class Study:
         return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
 
     def _repr_html_(self) -> str:
-        from infla.display.tables import html_table
 
         return html_table(*self._table(), "r" * len(fields(self)))
 
     def plot(self, *quantities: str, ax: Any = None) -> Axes:
         """Draw the named quantities against n, by default the errors, and return the axes."""
-        from infla.display.convergence import plot_study
 
-        return plot_study(self, quantities, ax)
+        return plot_study(self.to_dict(), quantities, ax)
 
 
 def study(
@@ -121,10 +123,12 @@ def study(
     >>> bool(np.isclose(s.cond[1], s.cond[2]) and s.kappa_inf[2] > 2 * s.kappa_inf[1])
     True
     """
-    from infla.studies.measures import BandedMeasures, CollocationMeasures
-    from infla.studies.reference import truth
 
-    kind = CollocationMeasures if checked_method(method) == "collocation" else BandedMeasures
+    kind = (
+        CollocationMeasures
+        if isinstance(chosen := method_named(method), Collocating)
+        else BandedMeasures
+    )
     with using(DOUBLE):
         operator, conditions, mesh = posed(L, f, bc, domain)
         problem = Problem(operator, conditions, mesh)
@@ -133,9 +137,9 @@ def study(
         ns = [checked_size(n, problem) for n in (sizes if np.iterable(sizes) else [sizes])]
         if not ns or max(ns) > MAX_SIZE:
             raise ValueError(f"sizes must list at least one n, and none above {MAX_SIZE}.")
-        sides, values = problem.right_sides(f), problem.condition_values([x for _, x in conditions])
+        sides, values = problem.data(f)
         with watching("study", progress, len(ns)):
-            measures = kind(problem, sides, values, method, truth(exact, problem, conditions, f))
+            measures = kind(problem, sides, values, chosen, truth(exact, problem, conditions, f))
             rows = []
             for n in ns:
                 rows.append(measures.at(n))

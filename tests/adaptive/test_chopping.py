@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infla.adaptive import chop
-from infla.operators.precision import for_digits
+from infla.operators.numbers.precision import for_digits
 
 j = np.arange(1, 51)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from infla import Banded, ConvergenceError, Derivative, Functional, dirichlet, solve
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR
-from infla.linear.problem import Problem
+from infla.problems.problem import Problem
 
 
 def random_qr(seed, lower, upper, rows, unit=1):

@@ -149,7 +149,7 @@ def test_a_diagonal_of_doubles_limits_the_result():
 
 
 def test_digits_stop_at_their_limit(monkeypatch):
-    monkeypatch.setattr("infla.linear.digits.MAX_EXTRA", 10)
+    monkeypatch.setattr("infla.solvers.digits.MAX_EXTRA", 10)
     with pytest.raises(ConvergenceError, match="limit of 25 working digits") as caught:
         solve(0.01 * D**2 - x * D + 1, 1, dirichlet(0, 0), digits=15)
     assert caught.value.partial(0) == pytest.approx(1)

@@ -23,10 +23,11 @@ from infla import (
     Ultraspherical,
     precision,
 )
-from infla.operators import forms, rules
-from infla.operators.bands import Diagonals
-from infla.operators.precision import working
-from infla.operators.spaces import Space
+from infla.operators.algebra import rules
+from infla.operators.matrices import forms
+from infla.operators.matrices.bands import Diagonals
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.space import Space
 
 x, D = Fun.identity(), Derivative()
 X = Polynomial([0, 1])

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import special
 
 from infla import AccuracyWarning, Derivative, Fun, dirichlet, eigs, precision, solve
-from infla.operators.elementary import FUNCTIONS
-from infla.operators.precision import for_digits
-from infla.operators.sampling import sample
+from infla.operators.numbers.elementary import FUNCTIONS
+from infla.operators.numbers.precision import for_digits
+from infla.operators.numbers.sampling import sample
 
 FINE, D = for_digits(30), Derivative()
 REALS = [-np.inf, -2.5, -2, -1, -0.375, 0, 0.5, 1, 2.5, 3, np.inf, np.nan]

@@ -8,9 +8,9 @@ import pytest
 from scipy import special
 
 from infla import Derivative, Fun, dirichlet, precision, solve
-from infla.operators import contexts, transforms
-from infla.operators.numbers import DOUBLE
-from infla.operators.precision import for_digits
+from infla.operators.numbers import DOUBLE, contexts
+from infla.operators.numbers.precision import for_digits
+from infla.operators.spaces import transforms
 
 
 def test_mpmath_is_raised_inside_and_restored_after():

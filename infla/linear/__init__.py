@@ -1,1 +1,0 @@
-"""Linear problems: their conditions, discretisations, solutions and reports."""

@@ -1,1 +1,0 @@
-"""The discretisations other than the ultraspherical one, and its preconditioner."""

@@ -1,1 +1,0 @@
-"""Equations as written: exact linearisation, and Newton's method."""

@@ -1,1 +1,0 @@
-"""Functions, operators and equations on rectangles."""

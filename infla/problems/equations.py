@@ -1,0 +1,283 @@
+"""A user's equations and conditions, and their linearisation at a given function."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from infla.functions.elementwise import AS_A_LIST
+from infla.functions.fun import Fun, as_fun
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Block
+from infla.operators.algebra.expressions import Scaled, Sum
+from infla.operators.algebra.functionals import Evaluation
+from infla.operators.matrices.forms import Form
+from infla.operators.numbers import Arithmetic, given, noise, norm
+from infla.operators.numbers.domains import UNIT, Mesh, intervals, mesh_of
+from infla.operators.numbers.errors import DomainError, IllPosedError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.space import polynomials
+from infla.problems.conditions import Conditions, parsed
+from infla.problems.dual import Dual, LinearisationError, Pass
+from infla.problems.interfaces import entries_of
+from infla.problems.problem import Problem, as_operator, common_mesh, listed
+
+MAX_UNKNOWNS = 200
+USAGE = (
+    "In an equation as written, x is a Fun and each unknown is an expression. Use NumPy's ufuncs "
+    "on them, and A @ u for an operator."
+)
+
+
+@dataclass
+class Linearisation:
+    """The equations and the conditions at one function, each an expression that is to be zero."""
+
+    equations: list[Dual]
+    conditions: list[Dual]
+    mesh: Mesh
+
+    @property
+    def run(self) -> Pass:
+        """The run of the user's function that gave it."""
+        return self.equations[0].run
+
+    def _row(self, expression: Dual) -> list[Any]:
+        return [expression.slopes.get(j, 0) for j in range(len(self.equations))]
+
+    def _operator(self, expressions: list[Dual]) -> Operator:
+        rows = [self._row(x) for x in expressions]
+        return Block(rows) if len(self.equations) > 1 else expressions[0].slopes[0]
+
+    def problem(self, fitted: Sequence[tuple[Operator, Any]] = ()) -> Problem:
+        """The problem that the correction solves. `fitted` are conditions in the list form."""
+        conditions = [
+            (self._operator([x]), value) for x, value in zip(self.conditions, self.values())
+        ]
+        return Problem(self._operator(self.equations), [*conditions, *fitted], self.mesh)
+
+    def sides(self) -> list[Fun]:
+        """That problem's right-hand sides."""
+        return [-x.value for x in self.equations]
+
+    def values(self) -> list[Series]:
+        """The values of its conditions."""
+        return [x.value._pieces[0].scale(-1) for x in self.conditions]
+
+
+def _arity(function: Any) -> int | None:
+    """How many positional arguments a function needs; None if it takes any number."""
+    parameters = inspect.signature(function).parameters.values()
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return None
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+
+def _expressions(result: Any, what: str) -> list[Dual]:
+    items = list(result) if isinstance(result, (list, tuple, np.ndarray)) else [result]
+    for index, item in enumerate(items):
+        if not isinstance(item, Dual):
+            raise LinearisationError(
+                f"{what} {index + 1} is {item!r:.40}, which is not one expression in the unknowns. "
+                "Return expressions that are to be zero, such as u.diff(2) + u or u(0) - 1."
+            )
+    return items
+
+
+def _looks_like_conditions(f: Any, L: Any) -> bool:
+    """Whether f is a list of (functional, value), or takes the arguments that L calls unknowns."""
+    if isinstance(f, list):
+        return any(isinstance(x, tuple) for x in f)
+    if not inspect.isfunction(f) or not inspect.isfunction(L):
+        return False
+    return list(inspect.signature(f).parameters) == list(inspect.signature(L).parameters)[1:]
+
+
+def _read(condition: Dual, rows: dict[int, Form], unknowns: list[Dual]) -> Dual:
+    """A linear condition, from its value at zero and its rows."""
+    first = unknowns[0].value._pieces[0]
+    known = condition.value._pieces[0].at(first.arithmetic)
+    terms = np.concatenate(
+        [
+            column[0] * row(0, len(c := unknowns[j].value._pieces[0].c)) * c
+            for j, form in rows.items()
+            for column, row in form.ranks
+        ]
+    )
+    samples = None
+    if first.tracking:
+        rounding = noise.pattern(1, noise.seed_of(terms)) * (norm(terms) * first.arithmetic.eps)
+        samples = known.doubt()[:, :1] + rounding
+    value = replace(first, c=known.c + terms.sum(), noise=samples, bits=known.bits)
+    return Dual(Fun._of((value,)), condition.slopes, condition.run, scalar=True)
+
+
+class Equations:
+    """Equations and conditions, either or both of which are functions of the unknowns."""
+
+    def __init__(self, L: Any, f: Any, bc: Any, domain: Any, guess: Any) -> None:
+        self.operator = None if callable(L) and not isinstance(L, Fun) else as_operator(L)
+        self.function, self.f, self.domain, self.guess = L, f, domain, guess
+        self.bc = bc if callable(bc) else None
+        self.listed: Conditions = [] if callable(bc) else parsed(bc)
+        if not bc and _looks_like_conditions(f, L):
+            raise TypeError(
+                "solve's second argument is the right-hand side. Pass conditions as bc=."
+            )
+        # If they are linear, the conditions at zero and their rows.
+        self.constant: list[tuple[Dual, dict[int, Form]]] | None = None
+        self._sides: dict[Arithmetic, list[Fun]] = {}
+        data = [
+            x
+            for group in (f, guess)
+            for x in (group if isinstance(group, (list, tuple)) else [group])
+        ]
+        self.known = [x for x in data if isinstance(x, Fun)]
+        operators = [x for x in (self.operator, *(x for x, _ in self.listed)) if x is not None]
+        self.mesh = self._mesh(operators, self.known)
+        self.provisional = domain is None and not self.known and self.mesh == UNIT
+        self.count = self._count()
+
+    def _mesh(self, operators: Sequence[Operator], functions: Sequence[Fun]) -> Mesh:
+        mesh = common_mesh(operators, functions, self.domain)
+        if mesh is None:
+            raise TypeError(
+                "equations as written are for functions. On sequences, pass bc as a list."
+            )
+        return mesh
+
+    def _count(self) -> int:
+        if self.operator is not None:
+            count: int | None = self.operator._signature.columns
+        else:
+            arity = _arity(self.function)
+            count = None if arity is None else arity - 1
+        if count is not None and count < 1:
+            raise IllPosedError("the equation takes x and then the unknowns: lambda x, u: ...")
+        in_conditions = None if self.bc is None else _arity(self.bc)
+        if None not in (count, in_conditions) and count != in_conditions:
+            raise IllPosedError(
+                f"the equations have {count} unknown(s), but bc takes {in_conditions}. "
+                f"{AS_A_LIST} So bc takes no x, and no values at the ends such as ya and yb."
+            )
+        by_guess = len(self.guess) if isinstance(self.guess, (list, tuple)) else None
+        by_list = self.listed[0][0]._signature.columns if self.listed else None
+        return count or in_conditions or by_guess or by_list or self._count_by_trial()
+
+    def _count_by_trial(self) -> int:
+        """The one number of unknowns for which ``lambda x, *u`` gives as many equations."""
+
+        def fits(count: int) -> bool:
+            self.count = count
+            self._sides.clear()
+            try:
+                self.trace()
+            except LinearisationError:
+                raise
+            except (IndexError, TypeError, ValueError):
+                return False
+            return True
+
+        count = next((count for count in range(1, MAX_UNKNOWNS) if fits(count)), None)
+        if count is None or fits(count + 1):
+            raise IllPosedError(
+                "the number of unknowns in *u is not clear. Give a guess for each: guess=[0] * 10."
+            )
+        self._sides.clear()
+        return count
+
+    def restrict(self, interval: Mesh, whole: Equations) -> None:
+        """Make this copy of `whole` the same equations on part of the domain."""
+        self.mesh = self.domain = interval
+        self.constant = None
+        self._sides = {working(): [Fun(f, interval) for f in whole.sides()]}
+
+    def sides(self) -> list[Fun]:
+        """The right-hand sides at the working precision."""
+        if working() not in self._sides:
+            parts = listed(self.f, self.count)
+            self._sides[working()] = [as_fun(x, self.mesh, "the right-hand side") for x in parts]
+        return self._sides[working()]
+
+    def at(self, functions: Sequence[Fun], run: Pass, with_listed: bool = True) -> Linearisation:
+        """Run the user's functions on these unknowns."""
+        unknowns = [Dual.unknown(u, j, run) for j, u in enumerate(functions)]
+        if self.operator is None:
+            result = self.function(
+                Fun._of(tuple(Series.identity(x, working()) for x in intervals(self.mesh))),
+                *unknowns,
+            )
+        else:
+            result = self.operator @ unknowns
+        equations = _expressions(result, "equation")
+        if len(equations) != self.count:
+            raise IllPosedError(
+                f"there are {len(equations)} equation(s) for {self.count} unknown(s). Return one "
+                "for each, as in lambda x, u, v: [u.diff() - v, v.diff() + u]."
+            )
+        equations = [
+            x.lifted() - f if f._size else x.lifted() for x, f in zip(equations, self.sides())
+        ]
+        conditions = self._conditions(unknowns, with_listed)
+        for index, condition in enumerate(conditions):
+            if not condition.scalar:
+                raise LinearisationError(
+                    f"condition {index + 1} is a function, but must be a number, such as u(0), "
+                    "u.diff()(1) - 2 or u.integral()."
+                )
+        values = [*functions, *(x.value for x in equations)]
+        if self.constant is not None and all(u._mesh == self.mesh for u in values):
+            return Linearisation(equations, conditions, self.mesh)  # as the trace found it
+        slopes = [slope for x in (*equations, *conditions) for slope in x.slopes.values()]
+        slopes += [functional for functional, _ in self.listed]
+        mesh = self._mesh(slopes, values)
+        return Linearisation(equations, conditions, mesh)
+
+    def _conditions(self, unknowns: list[Dual], with_listed: bool) -> list[Dual]:
+        whole = all(len(u.value._pieces) == 1 for u in unknowns)
+        if self.constant is not None and whole and self.arithmetic is working():
+            return [_read(*condition, unknowns) for condition in self.constant]
+        conditions = _expressions(self.bc(*unknowns), "condition") if self.bc else []
+        return conditions + [x @ unknowns - value for x, value in self.listed if with_listed]
+
+    def settle(self, traced: Linearisation) -> None:
+        """Add the listed conditions to the trace, and keep the rows of plain linear ones."""
+        for functional, value in self.listed:
+            slopes = {j: part for (_, j), part in entries_of(functional).items()}
+            at_zero = as_fun(-given(value, "the value of a condition"), traced.mesh, "it")
+            traced.conditions.append(Dual(at_zero, slopes, Pass(), scalar=True))
+        parts = [x for c in traced.conditions for s in c.slopes.values() for x in s._walk()]
+        plain = all(isinstance(x, (Evaluation, Scaled, Sum)) for x in parts)  # their rows are exact
+        if len(traced.mesh) == 2 and plain and all(x.linear for x in traced.conditions):
+            space, self.arithmetic = polynomials(0, traced.mesh), working()
+            self.constant = [
+                (x, {j: rules.lower(slope, space) for j, slope in x.slopes.items()})
+                for x in traced.conditions
+            ]
+
+    def trace(self) -> Linearisation:
+        """The structure of the equations; if they are linear, that is the whole problem."""
+        self.constant = None
+        try:
+            return self.at([Fun(0, self.mesh)] * self.count, Pass(tracing=True), with_listed=False)
+        except (TypeError, AttributeError) as error:
+            if not isinstance(error, LinearisationError):
+                error.add_note(USAGE)
+            raise
+        except DomainError as error:
+            if not self.provisional or not error.meshes:
+                raise
+            # A Fun inside the user's function has shown the domain.
+            found = next(mesh for mesh in error.meshes if (mesh[0], mesh[-1]) != UNIT)
+            self.mesh, self.provisional, self._sides = mesh_of(found), False, {}
+        except ValueError as error:  # NumPy's own words, on what has __getitem__ and no __float__
+            if isinstance(error.__cause__, LinearisationError):
+                raise error.__cause__ from None
+            raise
+        return self.trace()

@@ -1,0 +1,218 @@
+"""The conditions at breakpoints.
+
+They say that L u holds no delta function: whatever the operator differentiates is continuous.
+So (a u')' keeps u and the flux a u' continuous, and a u'' keeps u and u'.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
+
+from infla.functions.action import images
+from infla.functions.kernels import Fredholm, Volterra
+from infla.functions.ufuncs import Pieces
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import (
+    Block,
+    Grid,
+    Jump,
+    gathered,
+    grid_of,
+    grid_product,
+    has_block,
+    restricted,
+)
+from infla.operators.algebra.calculus import Antiderivative, Coefficient, Derivative
+from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
+from infla.operators.algebra.functionals import End, Evaluation
+from infla.operators.numbers import Number, show
+from infla.operators.numbers.domains import Mesh, Point, coincide, intervals, merged
+from infla.operators.numbers.errors import IllPosedError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series, mesh_from
+from infla.problems.symbol import symbol
+
+Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
+
+
+class Applied(Product):
+    """A linear step of a linearised equation, with the function that it acted on.
+
+    The jumps of that function are what the correction's own jumps must cancel.
+    """
+
+    def __init__(self, operator: Operator, argument: Pieces) -> None:
+        super().__init__((operator,), operator._signature)
+        self.argument = argument
+
+
+class Delta(NamedTuple):
+    """A term in the weight of a derivative of the delta function at a breakpoint."""
+
+    level: int  # that derivative
+    functional: Operator
+    argument: Pieces | None = None  # what the functional reads, if not the unknown
+
+
+class Continuity(NamedTuple):
+    """An automatic condition."""
+
+    knot: int
+    grid: Grid
+    value: Series
+
+
+def sided_points(functional: Operator) -> list[Point]:
+    """The points at which a functional takes one-sided limits."""
+    return [x._x for x in functional._walk() if isinstance(x, Evaluation) and x._side]
+
+
+def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point) -> list[Delta]:
+    """The deltas at x of operator @ inner, given those of `inner`."""
+    if isinstance(operator, Derivative):
+        k = operator._order
+        own = [Delta(k - 1 - j, Product((Jump(x, j), inner))) for j in range(k)]
+        return own + [d._replace(level=d.level + k) for d in deltas]
+    if isinstance(operator, Coefficient):
+        # Any weight that is not zero serves, as the deltas under a coefficient vanish themselves.
+        ends = [
+            piece.at(working()).evaluate(working().array([x]))[0]
+            for piece in operator.pieces
+            if deltas and piece.interval[0] <= x <= piece.interval[1]
+        ]
+        weight = max(ends, key=abs, default=1) or 1
+        return [d._replace(functional=Scaled(weight, d.functional)) for d in deltas]
+    if isinstance(operator, Scaled):
+        inside = _through(operator._operands[0], inner, deltas, x) if operator.factor != 0 else []
+        return [
+            d._replace(functional=Scaled(operator.factor, d.functional, operator.divide))
+            for d in inside
+        ]
+    if isinstance(operator, (Antiderivative, Volterra)):
+        return [d._replace(level=d.level - 1) for d in deltas if d.level]
+    if operator._signature.rows == 0 or isinstance(operator, Fredholm):
+        return []
+    if isinstance(operator, Sum):
+        return [d for term in operator._operands for d in _through(term, inner, deltas, x)]
+    for factor in reversed(operator._operands):  # a product, or a wrapper of one operator
+        deltas, inner = _through(factor, inner, deltas, x), Product((factor, inner))
+    if isinstance(operator, Applied):
+        known = _through(operator._operands[0], Identity(), [], x)
+        mesh = merged(mesh_from(operator.argument), operator._signature.mesh)
+        assert mesh is not None
+        deltas += [d._replace(argument=restricted(operator.argument, mesh)) for d in known]
+    return deltas
+
+
+def entries_of(operator: Operator) -> Grid:
+    """The blocks of a system, each a scalar operator on the whole domain."""
+    if not has_block(operator):
+        return {(0, 0): operator}
+    if isinstance(operator, Block):
+        return operator._entries
+    parts = [entries_of(operand) for operand in operator._operands]
+    if isinstance(operator, Scaled):
+        return {at: Scaled(operator.factor, x, operator.divide) for at, x in parts[0].items()}
+    if isinstance(operator, Sum):
+        return gathered(item for part in parts for item in part.items())
+    return reduce(grid_product, parts)
+
+
+def _weights(part: Operator, interval: Mesh, end: int) -> dict[int, Number]:
+    """The weight of each derivative at one end of a piece, in a functional on that piece."""
+    if isinstance(part, End):
+        return {part._order: 1} if part.end == end else {}
+    total: dict[int, Number] = defaultdict(int)
+    if isinstance(part, Product):
+        first, *rest = part._operands
+        for outer, weight in _weights(first, interval, end).items():
+            for order, c in symbol(Product((Derivative(outer), *rest)), interval).items():
+                total[order] += weight * (c[::2].sum() + c[1::2].sum() * (1 if end else -1))
+    else:
+        for operand in part._operands:
+            for order, weight in _weights(operand, interval, end).items():
+                total[order] += weight * (part.number() if isinstance(part, Scaled) else 1)
+    return {order: weight for order, weight in total.items() if order >= 0}
+
+
+def _read(grid: Grid, mesh: Mesh, knot: int) -> list[dict[Quantity, Number]]:
+    """The weights of a condition on the left and on the right of a breakpoint."""
+    count, pieces = len(mesh) - 1, intervals(mesh)
+    return [
+        {
+            (order, j // count): weight
+            for (_, j), part in grid.items()
+            if j % count == piece
+            for order, weight in _weights(part, pieces[piece], end).items()
+        }
+        for piece, end in ((knot - 1, -1), (knot, 0))
+    ]
+
+
+def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
+    """The automatic conditions."""
+    count, entries, conditions = len(mesh) - 1, entries_of(operator), []
+    zero = Series.exact([0], (mesh[0], mesh[-1]), working())
+    for knot in range(1, count):
+        weights: dict[Any, list[Any]] = defaultdict(list)
+        values: dict[Any, Series] = defaultdict(lambda: zero)
+        for (i, j), entry in entries.items():
+            for level, functional, argument in _through(entry, Identity(), [], mesh[knot]):
+                grid = rules.split(functional, mesh if argument is None else mesh_from(argument))
+                if argument is None:
+                    weights[i, -level] += [((0, j * count + p), x) for (_, p), x in grid.items()]
+                else:
+                    known = images(grid, argument, [zero.interval])[0]
+                    values[i, -level] = values[i, -level].add(known.scale(-1))
+        conditions += [
+            Continuity(knot, gathered(weights[at]), values[at]) for at in sorted(weights)
+        ]
+    return conditions
+
+
+def unstated(
+    operator: Operator, functionals: list[Operator], mesh: Mesh, surplus: int
+) -> tuple[list[Continuity], int]:
+    """The automatic conditions that the user's own do not replace, and how many they do.
+
+    A condition replaces the continuity of the quantity whose jump it names: the one that it reads
+    with opposite signs on the two sides. A condition on one side replaces one only while there is
+    a `surplus` of conditions: that of what it reads or, if that is taken, the highest.
+    """
+    automatic = []
+    for condition in continuity(operator, mesh):
+        left, right = _read(condition.grid, mesh, condition.knot)
+        highest = {j: order for order, j in sorted({*left, *right})}
+        if highest:
+            automatic.append((condition, {(order, j) for j, order in highest.items()}))
+    stated = []
+    for functional in functionals:
+        points = sided_points(functional)
+        knots = [
+            i for i in range(1, len(mesh) - 1) if any(coincide(x, mesh[i], mesh) for x in points)
+        ]
+        if knots:
+            left, right = _read(grid_of(functional, mesh), mesh, knots[0])
+            both = [x for x in left if x in right and (left[x] or right[x])]
+            jumps = [x for x in both if (left[x] * right[x].conjugate()).real <= 0]
+            stated.append(
+                (not both, knots[0], sorted(jumps or both or {*left, *right}, reverse=True))
+            )
+    replaced = 0
+    for one_sided, knot, named in sorted(stated, key=lambda item: (item[0], len(item[2]))):
+        if one_sided and replaced >= surplus:
+            break
+        here = sorted((x for x in automatic if x[0].knot == knot), key=lambda x: len(x[1]))
+        matches = [x for quantity in named for x in here if quantity in x[1]]
+        matches += sorted(here, key=lambda x: max(x[1]), reverse=True) if one_sided else []
+        if not matches:
+            raise IllPosedError(
+                f"a jump condition at x = {show(mesh[knot])} has no continuity left to replace. "
+                "An equation of order N takes at most one for each derivative below N."
+            )
+        automatic = [x for x in automatic if x is not matches[0]]
+        replaced += 1
+    return [condition for condition, _ in automatic], replaced

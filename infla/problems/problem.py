@@ -1,0 +1,267 @@
+"""A linear operator with its conditions, checked and laid out as one infinite matrix."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from infla.adaptive.matrix import AlmostBanded
+from infla.functions.fun import Fun, as_fun
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.blocks import Block, Grid, grid_of, restricted
+from infla.operators.algebra.calculus import Derivative
+from infla.operators.algebra.expressions import joined
+from infla.operators.algebra.functionals import End, Evaluation
+from infla.operators.algebra.layout import block_form
+from infla.operators.matrices.forms import Form
+from infla.operators.numbers import Number, given, is_number, largest, show
+from infla.operators.numbers.domains import UNIT, Mesh, intervals, merged, mesh_of
+from infla.operators.numbers.errors import DomainError, IllPosedError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series, checked
+from infla.operators.spaces.space import Sequences, Space, polynomials
+from infla.problems.conditions import Conditions, Periodic, count_error, parsed
+from infla.problems.interfaces import sided_points, unstated
+from infla.problems.structure import require_independent, structure_of
+
+MAX_BLOCKS = 2000  # unknowns times pieces
+NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
+
+
+def as_operator(L: Any) -> Operator:
+    """A user's operator, checked to be square."""
+    if inspect.isfunction(L):
+        raise TypeError(
+            "only solve takes an equation as written. Here, give an operator such as "
+            "Derivative(2) + Fun.identity()."
+        )
+    if isinstance(L, bool):
+        raise TypeError("L == f is not an equation. Pass the two sides apart: solve(L, f, bc).")
+    operator: Operator | None = rules.coerce(L)
+    if operator is None:
+        raise TypeError(f"expected an operator, such as Derivative(2) + 1, but got {L!r:.60}.")
+    if operator._signature.kind == "plane":
+        raise TypeError("on a rectangle, solve and discretize are offered, with bc as a list.")
+    rows, columns = operator._signature.rows, operator._signature.columns
+    if rows != columns:
+        raise IllPosedError(
+            f"there are {rows} equations for {columns} unknowns. Give one equation for each "
+            "unknown; a functional belongs in bc."
+        )
+    return operator
+
+
+def listed(f: Any, count: int) -> list[Any]:
+    """One right-hand side for each of `count` equations."""
+    if count == 1 or not isinstance(f, (list, tuple, np.ndarray)):
+        return [f] * count
+    if len(f) != count:
+        raise IllPosedError(f"{count} equations need {count} right-hand sides, not {len(f)}.")
+    return list(f)
+
+
+def common_mesh(
+    operators: Sequence[Operator], functions: Sequence[Any], domain: Any
+) -> Mesh | None:
+    """The domain of a problem, with all its breakpoints; None for one on sequences."""
+    signature = Signature()
+    for operator in operators:
+        signature = joined(signature, operator._signature)
+    if signature.kind == "sequences" or (
+        signature.kind is None and any(isinstance(f, (list, np.ndarray)) for f in functions)
+    ):
+        if domain is not None:
+            raise DomainError("a problem on sequences has no domain. Leave out domain=.")
+        return None
+    mesh = signature.mesh
+    for f in functions:
+        mesh = merged(mesh, f._mesh if isinstance(f, Fun) else None)
+    mesh = merged(mesh, None if domain is None else mesh_of(domain)) or UNIT
+    for x in (x for operator in operators for x in sided_points(operator)):
+        if mesh[0] < x < mesh[-1]:
+            mesh = merged(mesh, (mesh[0], x, mesh[-1])) or mesh
+    for operator in operators:
+        mesh = operator._refined(mesh)
+    return mesh
+
+
+def _require_continuous_from_zero(pieces: list[Series], order: int) -> None:
+    """An integral from the left end starts at zero and does not jump; nor may what it equals."""
+    for before, piece in zip([None, *pieces], pieces):
+        x = piece.interval[0]
+        step = piece.value(x) if before is None else piece.value(x).add(before.value(x).scale(-1))
+        if piece.tracking and abs(step.c[0]) > 100 * (
+            largest(step.doubt()) + piece.size() * piece.arithmetic.eps
+        ):
+            name = "f" + "'" * order
+            raise IllPosedError(
+                f"this Volterra equation of the first kind needs {name} to start from 0 and not to "
+                f"jump, but {name} steps by {show(step.c[0])} at x = {show(x)}. Correct f."
+            )
+
+
+class Problem:
+    """L and the conditions' functionals, on a mesh or on sequences, at the working precision.
+
+    Attributes
+    ----------
+    grid, rows
+        The blocks of the equations, and those of each condition, automatic ones last.
+    sources
+        For each condition, the index of the user's value that it takes, or its own value.
+    is_overdetermined
+        Whether the matrix may have more rows than its columns can meet.
+    matrix
+        The ultraspherical discretisation, with the conditions on top.
+    """
+
+    def __init__(self, operator: Operator, conditions: Conditions, mesh: Mesh | None) -> None:
+        self.operator, self.mesh, self.arithmetic = operator, mesh, working()
+        self.given_values = [value for _, value in conditions]
+        self.count, self.pieces = operator._signature.columns, len(mesh or UNIT) - 1
+        if self.count * self.pieces > MAX_BLOCKS:
+            raise DomainError(f"unknowns times pieces is limited to {MAX_BLOCKS}. Use fewer.")
+        self.intervals = intervals(mesh or UNIT) * self.count
+        self.spaces: list[Space] = [
+            polynomials(0, x) if mesh else Sequences() for x in self.intervals
+        ]
+        self._lay_out(operator)
+        if integrations := self.structure.integrations:  # a Volterra equation of the first kind
+            self._lay_out(operator := Derivative(integrations) @ operator)
+        self.integrations = integrations
+        self.functionals, self.sources = self._fitted(conditions)
+        self.rows = [self.split(functional) for functional in self.functionals]
+        stated, replaced = len(self.rows), 0
+        if mesh and self.pieces > 1:
+            surplus = stated - (self.structure.order or 0)
+            automatic, replaced = unstated(operator, self.functionals, mesh, surplus)
+            self.rows += [condition.grid for condition in automatic]
+            self.sources += [condition.value for condition in automatic]
+        self._check_count(stated - replaced, any(isinstance(x, Periodic) for x, _ in conditions))
+        self.has_spare_conditions = stated - replaced > self.structure.least
+        self.is_overdetermined = not self.structure.regular and (
+            self.has_spare_conditions or self.structure.order is not None
+        )
+        self.conditions: list[dict[int, Form]] = [
+            {j: rules.lower(part, self.spaces[j]) for (_, j), part in row.items()}
+            for row in self.rows
+        ]
+        self.matrix = AlmostBanded(self.equations, self.conditions, self.arithmetic)
+        ends = {(x.end, x._order) for x in self.functionals if isinstance(x, End)}
+        if len(ends) < stated:  # different derivatives at the ends are independent
+            require_independent(self.matrix, stated)
+
+    def _lay_out(self, operator: Operator) -> None:
+        self.grid = self.split(operator)
+        self.equations = block_form(self.grid, self.spaces, self.spaces)
+        self.structure = structure_of(self.grid, self.mesh, self.equations)
+
+    def split(self, operator: Operator) -> Grid:
+        """The blocks of an operator on this problem's mesh."""
+        return grid_of(operator, self.mesh or UNIT)
+
+    def _fitted(self, conditions: Conditions) -> tuple[list[Operator], list[Any]]:
+        """The functionals, with periodic ones fitted to the order, and their values' indices."""
+        functionals: list[Operator] = []
+        sources: list[Any] = []
+        for index, (functional, value) in enumerate(conditions):
+            if any(getattr(x, "axis", "x") == "y" for x in functional._walk()):
+                raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
+            if isinstance(functional, Periodic) and type(value) is int and value == 0:
+                for j, order in enumerate(self.structure.highest):
+                    for k in range(order) if not functional.order else ():
+                        row = [Periodic(k) if i == j else 0 for i in range(self.count)]
+                        functionals.append(Block([row]) if self.count > 1 else Periodic(k))
+                        sources.append(0.0)
+            elif functional._signature.columns != self.count:
+                raise IllPosedError(
+                    f"condition {index + 1} reads {functional._signature.columns} unknown(s), but "
+                    f"there are {self.count}. Give one functional or 0 for each, as in "
+                    "([Evaluation(0), 0], value)."
+                )
+            else:
+                functionals.append(functional)
+                sources.append(index)
+        return functionals, sources
+
+    def _check_count(self, count: int, periodic: bool) -> None:
+        structure = self.structure
+        if structure.order is None:
+            structure.regular &= count == structure.least
+            if count < structure.least:
+                raise IllPosedError(
+                    f"the equation has {structure.least} free solution(s) that decay, so it needs "
+                    f"as many conditions, but {count} were given. Add, for example, "
+                    "(Functional(lambda j: j == 0), value)."
+                )
+        elif periodic and count == structure.order + 1:  # one more fixes a free constant
+            structure.regular = False
+        elif not structure.least <= count <= structure.order:
+            raise count_error(structure.order, count, self.count > 1, structure.least)
+
+    def singular_hint(self) -> str:
+        """For a failure: where the equation is singular, and which conditions stand there."""
+        points, mesh = self.structure.singular_points, self.mesh
+        if not points or not mesh:
+            return ""
+        listing = ", ".join(show(round(x, 12)) for x in points)
+        hint = f" The leading coefficient vanishes at x = {listing}."
+        near = NEAR_SINGULAR * float(mesh[-1] - mesh[0])
+        for index, functional in enumerate(self.functionals):
+            places = [x._place(mesh) for x in functional._walk() if isinstance(x, Evaluation)]
+            if places and all(any(abs(x - y) <= near for y in points) for x in places):
+                return (
+                    f"{hint} There smoothness is itself a condition, so remove condition "
+                    f"{index + 1}, at x = {show(places[0])}."
+                )
+        return hint
+
+    def right_sides(self, f: Any, tol: Number = None) -> list[Series]:
+        """A user's right-hand side, as one series for each block of equations."""
+        arithmetic, parts = self.arithmetic, listed(f, self.count)
+        if self.mesh is None:
+            if any(not np.ndim(x) and not (is_number(x) and x == 0) for x in parts):
+                raise TypeError("on sequences the right-hand side is 0 or a list [b0, b1, ...].")
+            lists = [x if np.size(x) and np.ndim(x) else [0] for x in parts]
+            return [
+                Series.exact(checked(x, "the right-hand side", arithmetic), UNIT, arithmetic)
+                for x in lists
+            ]
+        blocks: list[Series] = []
+        for part in parts:
+            fun = as_fun(part, self.mesh, "the right-hand side", tol)
+            if merged(self.mesh, fun._mesh) != self.mesh:
+                raise DomainError(
+                    "the right-hand side has a breakpoint that the factorisation lacks. "
+                    f"Pass domain={fun.domain} to factorize."
+                )
+            blocks += restricted([piece.at(arithmetic) for piece in fun._pieces], self.mesh)
+        for order in range(self.integrations):
+            _require_continuous_from_zero(blocks, order)
+            blocks = [piece.diff() for piece in blocks]
+        return blocks
+
+    def data(self, f: object, tol: Number = None) -> tuple[list[Series], list[Series]]:
+        """A user's right-hand side, and the values that came with the conditions."""
+        return self.right_sides(f, tol), self.condition_values(self.given_values)
+
+    def condition_values(self, values: Sequence[Any]) -> list[Series]:
+        """The value of every condition, as a constant series."""
+        chosen = [values[x] if isinstance(x, int) else x for x in self.sources]
+        return [
+            x.at(self.arithmetic)
+            if isinstance(x, Series)
+            else Series.exact([given(x, "the value of a condition")], UNIT, self.arithmetic)
+            for x in chosen
+        ]
+
+
+def posed(L: Any, f: Any, bc: Any, domain: Any) -> tuple[Operator, Conditions, Mesh | None]:
+    """A user's linear problem: its operator, its conditions and its mesh."""
+    operator, conditions = as_operator(L), parsed(bc)
+    sides = listed(f, operator._signature.columns)
+    return operator, conditions, common_mesh([operator, *(x for x, _ in conditions)], sides, domain)

@@ -1,0 +1,185 @@
+"""How many conditions an operator needs, and whether those given are independent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from infla.adaptive.matrix import AlmostBanded
+from infla.functions.roots import roots
+from infla.operators.algebra.blocks import Grid
+from infla.operators.matrices.bands import Total
+from infla.operators.matrices.interlacing import BlockForm
+from infla.operators.numbers import DOUBLE, Array, largest
+from infla.operators.numbers.domains import UNIT, Mesh, from_unit, intervals
+from infla.operators.numbers.errors import IllPosedError
+from infla.operators.spaces.series import Series, Tracking
+from infla.problems.symbol import NoSymbolError, Symbol, symbol
+
+FAR_ROW = 2**22
+
+
+@dataclass
+class Structure:
+    """What the highest derivatives say about an operator.
+
+    Attributes
+    ----------
+    order
+        The number of conditions that a regular problem needs; None if it is not known.
+    least
+        Fewer conditions than this certainly leave the solution undetermined.
+    regular
+        Whether `least` conditions are known to make the infinite matrix square.
+    highest
+        The highest derivative of each unknown.
+    singular_points
+        Where the leading coefficient vanishes.
+    integrations
+        How often a single equation that only integrates u must be differentiated to reach it.
+    """
+
+    order: int | None
+    least: int
+    regular: bool
+    highest: list[int]
+    singular_points: list[float] = field(default_factory=list)
+    integrations: int = 0
+
+
+def _unit_series(c: Array) -> Series:
+    return Series(DOUBLE.array(c / largest(c)), UNIT, DOUBLE, tracking=Tracking.NONE)
+
+
+def _zeros(c: Array, interval: Mesh) -> list[float]:
+    """The zeros of a leading coefficient, each as often as its multiplicity."""
+    if len(c) == 1 or abs(c[0]) > np.abs(c[1:]).sum() * 1.000001:
+        return []
+    series = _unit_series(c)
+    zeros = roots(series, every_flat=True)
+    found: list[float] = []
+    while len(zeros) and len(series.c) > 1 and len(found) < 100:
+        found += from_unit(zeros, interval, DOUBLE).tolist()
+        series = series.diff()
+        zeros = zeros[np.abs(series.evaluate(zeros)) <= 1e-4 * series.size()]
+    return found
+
+
+def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[int, bool, Array]:
+    """Pryce's structural analysis (2001): total order, regularity, and singular ends in [-1, 1]."""
+
+    orders = np.full((count, count), -np.inf)
+    for place, terms in symbols.items():
+        orders[place] = max(terms, default=-np.inf)
+    try:
+        rows, columns = scipy.optimize.linear_sum_assignment(orders, maximize=True)
+    except ValueError:
+        raise IllPosedError(
+            "the system is singular: its equations cannot each be paired with a different "
+            "unknown. Check that every unknown appears, and that no equation is empty."
+        ) from None
+    extra = np.zeros(count)  # how often each equation would have to be differentiated
+    for _ in range(count + 1):
+        needed = (orders + extra[:, None]).max(axis=0)
+        extra = needed[columns] - orders[rows, columns]
+    t = np.cos(np.linspace(0, np.pi, 129))
+    units = [
+        max(largest(c) for (i, _), terms in symbols.items() if i == row for c in terms.values())
+        for row in range(count)
+    ]
+    leading = np.zeros((len(t), count, count), complex)
+    for (i, j), terms in symbols.items():
+        if (c := terms.get(int(needed[j] - extra[i]))) is not None:
+            leading[:, i, j] = np.polynomial.chebyshev.chebval(t, DOUBLE.array(c / units[i]))
+    for axis in (2, 1):
+        leading /= np.maximum(np.abs(leading).max(axis=(0, axis), keepdims=True), 1e-300)
+    phase, _ = np.linalg.slogdet(leading)
+    turns = np.abs(np.diff(phase)).max() > 1.9
+    sound = np.linalg.svd(leading, compute_uv=False).min(axis=1) > 1e-10
+    ends = t[[-1, 0]][~sound[[-1, 0]] & sound.any()]
+    return int(orders[rows, columns].sum()), bool(not turns and sound.all()), ends
+
+
+def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
+    """A lower bound on a banded matrix's free solutions that decay, and whether it is their number.
+
+    Far out the matrix is nearly Toeplitz, so one row gives the ratios of its solutions.
+    """
+    bands = [band for form in equations.entries.values() for band in form.bands]
+    if len(equations.domains) > 1 or not bands or (band := Total(bands)).width > 200:
+        return 0, False
+    try:
+        row = band.diagonals(FAR_ROW, FAR_ROW + 1)[:, 0]
+    except (IllPosedError, LookupError, ArithmeticError):  # entries may overflow so far out
+        return 0, False
+    if not largest(row):
+        return 0, False
+    ratios = np.roots(DOUBLE.array(row / largest(row))[::-1])
+    count = int((np.abs(ratios) < 0.99).sum()) - band.lower
+    return max(count, 0), count >= 0 and not (np.abs(np.abs(ratios) - 1) <= 0.01).any()
+
+
+def structure_of(grid: Grid, mesh: Mesh | None, equations: BlockForm) -> Structure:
+    """The structure of a grid of operators on a mesh, or on sequences if there is none."""
+    pieces = intervals(mesh) if mesh else [()]
+    count, size = len(pieces), len(equations.domains) // len(pieces)
+    try:
+        if mesh is None:
+            raise NoSymbolError
+        local = {
+            (i, j): symbol(part, pieces[i % count])
+            for (i, j), part in grid.items()
+            if i % count == j % count
+        }
+    except NoSymbolError:
+        return Structure(None, *_decaying_solutions(equations), [2] * size)
+    highest, orders, zeros, regular = [0] * size, set(), [], True
+    for (_, j), terms in local.items():
+        highest[j // count] = max([highest[j // count], *terms])
+    for p, interval in enumerate(pieces):
+        if size > 1:
+            own = {(i // count, j // count): s for (i, j), s in local.items() if i % count == p}
+            order, sound, ends = _system_order(own, size)
+            zeros += from_unit(ends, interval, DOUBLE).tolist()
+            regular &= sound
+        elif terms := local.get((p, p), {}):
+            order = max(terms)
+            zeros += _zeros(terms[order], interval) if order >= 0 else []
+        else:
+            raise IllPosedError(
+                "the problem is singular: the operator is zero, or has finite rank like a "
+                "Fredholm operator of the first kind. It needs a term in u or a derivative of u; "
+                "in Newton's method, one that does not vanish at the guess."
+            )
+        orders.add(order)
+    regular &= not zeros and len(orders) == 1 and min(orders) >= 0
+    order = max(*orders, 0)
+    least = order if regular else max(min(orders) - len(zeros), 0) if size == 1 else 0
+    return Structure(
+        order, least, regular, highest, sorted(set(zeros)), max(-max(orders), 0) * (size == 1)
+    )
+
+
+def require_independent(matrix: AlmostBanded, count: int) -> None:
+    """Raise if one of the first `count` conditions is a combination of those before it."""
+    for columns in (
+        (8 + 2 * count // matrix.stride, 2 + count // matrix.stride, 4096) if count else ()
+    ):
+        rows = matrix.dense(0, columns * matrix.stride)[:count]
+        for axis in (1, 0):
+            size = np.abs(rows).max(axis=axis, keepdims=True)
+            rows = rows / np.where(size != 0, size, 1)
+        for q in range(count):  # modified Gram-Schmidt
+            length = (np.abs(rows[q]) ** 2).sum()
+            if length <= columns * (8 * matrix.arithmetic.eps) ** 2:
+                break
+            rows[q + 1 :] -= np.outer(rows[q + 1 :].dot(rows[q].conj()) / length, rows[q])
+        else:
+            return
+    if count:
+        raise IllPosedError(
+            f"condition {q + 1} is zero, or repeats or contradicts those before it: its "
+            "functional is a combination of theirs. Replace it with an independent one."
+        )

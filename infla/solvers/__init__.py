@@ -1,0 +1,1 @@
+"""The solvers, and the solutions and reports that they return."""

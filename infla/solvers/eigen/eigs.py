@@ -1,0 +1,184 @@
+"""eigs: eigenvalues of an infinite operator, each checked against that operator."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from infla.adaptive.progress import watching
+from infla.operators.algebra.expressions import Identity, widened
+from infla.operators.numbers import DOUBLE, Array, given, is_number, log10, show, whole
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
+from infla.operators.numbers.precision import using, working
+from infla.problems.balance import balanced
+from infla.problems.conditions import parsed
+from infla.problems.pencil import Pencil
+from infla.problems.problem import Problem, as_operator, common_mesh
+from infla.solvers.digits import to_digits
+from infla.solvers.eigen.refine import Pair, Refinement
+from infla.solvers.eigen.search import search
+from infla.solvers.report import Report
+
+MAX_K = 1000
+
+
+def eigs(
+    L: Any,
+    bc: Any = (),
+    k: int = 6,
+    M: Any = None,
+    sigma: Any = 0,
+    domain: Any = None,
+    *,
+    digits: int | None = None,
+    max_n: int | None = None,
+    progress: bool | None = None,
+) -> tuple[Array, list[Any]]:
+    """The k eigenvalues of L u = value M u nearest sigma, and their eigenfunctions.
+
+    Shift-and-invert finds them, with n growing until their eigenfunctions are resolved. Inverse
+    iteration on the adaptive QR then refines each, and its left eigenvector gives its error.
+
+    Parameters
+    ----------
+    L, M
+        Linear operators, in the operator form. M is the identity by default, and may be singular.
+    bc
+        Conditions, whose values must be zero.
+    k
+        How many values, counted with their multiplicities; at most 1,000.
+    sigma
+        The point that they are nearest to. It may be an eigenvalue.
+    domain, digits, max_n, progress
+        As for `solve`. `digits` applies to the eigenvalues.
+
+    Returns
+    -------
+    values
+        An array, nearest first. It is real if every value is, within its error.
+    functions
+        The eigenfunctions, of unit L2 norm, with their first large coefficient positive. Each
+        has ``report.eigenvalue_error``. For a system, each is a tuple.
+
+    Raises
+    ------
+    IllPosedError
+        If the conditions are too many or too few, or not homogeneous.
+    ConvergenceError
+        If there are no k isolated eigenvalues with smooth eigenfunctions within the limits.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an eigenvalue may have lost more than half the working digits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from infla import Derivative, dirichlet, eigs
+    >>> values, functions = eigs(-Derivative(2), dirichlet(0), k=3, domain=(0, np.pi))
+    >>> values.round(10)
+    array([1., 4., 9.])
+    >>> bool(functions[0].report.eigenvalue_error < 1e-13)
+    True
+    """
+
+    operator, conditions = as_operator(L), parsed(bc)
+    mass = widened(as_operator(Identity() if M is None else M), operator._signature.columns)
+    for index, (_, value) in enumerate(conditions):
+        if not is_number(value) or value != 0:
+            raise IllPosedError(
+                f"condition {index + 1} has the value {value}, but those of an eigenvalue problem "
+                "must be 0, as in dirichlet(0)."
+            )
+    if (k := whole(k, "k", 1)) > MAX_K:
+        raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
+    limit = None if max_n is None else whole(max_n, "max_n", 2 * k + 16)
+    mesh = common_mesh([operator, mass, *(x for x, _ in conditions)], [], domain)
+    units = (1.0,) * operator._signature.columns
+    with using(DOUBLE):
+        pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], mesh, units))
+    target = DOUBLE.number(given(sigma, "sigma"))
+
+    def attempt(_: Any) -> list[Pair]:
+        pairs = [x for cluster in clusters for x in Refinement(pencil, cluster, limit).pairs()]
+        pairs.sort(
+            key=lambda x: (
+                float(f"{float(abs(x.value - target)):.13e}"),
+                x.value.real,
+                x.value.imag,
+            )
+        )
+        return pairs[:k]
+
+    with watching("eigenvalues", progress):
+        with using(DOUBLE):
+            try:
+                clusters = search(pencil, k, target, limit)
+                rough = attempt(None)
+            except ConvergenceError as error:
+                hint = Problem(
+                    pencil.L - target * pencil.M, pencil.conditions, mesh
+                ).singular_hint()
+                error.args = (f"{error}{hint}",)
+                raise
+        _require_some(rough)
+        if digits is None:
+            pairs = rough if working().is_double else attempt(None)
+            _warn_of_doubts(pairs)
+        else:
+            try:
+                pairs = to_digits(attempt, digits, _confirmed)
+            except ConvergenceError as error:
+                error.partial = error.partial and _result(np.atleast_1d(error.partial).tolist())
+                raise
+    return _result(pairs)
+
+
+def _result(pairs: list[Pair]) -> tuple[Array, list[Any]]:
+    arithmetic = pairs[0].report._arithmetic
+    on_axis = all(abs(x.value.imag) <= x.report.eigenvalue_error < math.inf for x in pairs)
+    values = arithmetic.array([x.value.real if on_axis else x.value for x in pairs])
+    return arithmetic.export(values), [x.function for x in pairs]
+
+
+def _confirmed(pairs: list[Pair]) -> tuple[float, Report]:
+    def digits(pair: Pair) -> float:
+        error = pair.report.eigenvalue_error
+        return -math.inf if error == math.inf else log10(pair.scale) - log10(error)
+
+    worst = min(pairs, key=digits)
+    return digits(worst), worst.report
+
+
+def _require_some(pairs: list[Pair]) -> None:
+    """Raise if no value can be trusted."""
+    if all(x.report.eigenvalue_error == math.inf for x in pairs):
+        raise ConvergenceError(
+            "no value found can be trusted: one rounding would move each as far as its neighbours. "
+            "The spectrum is empty, or the operator is too far from normal for double precision. "
+            "Check the conditions, or change the variable to make it nearer to self-adjoint.",
+            _result(pairs),
+        )
+
+
+def _warn_of_doubts(pairs: list[Pair]) -> None:
+    doubtful = []
+    for pair in pairs:
+        report = pair.report
+        level = min(report._arithmetic.eps**0.5, 2.0**-report._bits / 16 or math.inf)
+        if report.eigenvalue_error > level * pair.scale:
+            doubtful.append(pair)
+    if doubtful:
+        worst = max(doubtful, key=lambda x: x.report.eigenvalue_error / x.scale)
+        cause = (
+            "Some data were computed at a lower precision: build them inside precision(...)."
+            if worst.report._bits < math.inf
+            else "They are defective, or sensitive to the operator's rounding. Pass digits=."
+        )
+        warn(
+            f"{len(doubtful)} of {len(pairs)} eigenvalues have lost many digits: the worst, "
+            f"{show(worst.value)}, may be off by {show(worst.report.eigenvalue_error, 2)}. {cause}"
+        )

@@ -1,0 +1,214 @@
+"""Refining a cluster by inverse iteration on the infinite operator, and estimating its error.
+
+For a basis U of the cluster's invariant subspace, L U = M U H with a small matrix H. With the left
+basis W, normalised by W^H M U = I, a perturbation d of the rows changes H by W^H d. A large W is
+what makes an eigenvalue of a non-normal operator sensitive, however small its residual.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from infla.adaptive.decay import power_tail
+from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations, dot
+from infla.adaptive.progress import tick
+from infla.operators.numbers import Array, Number, is_complex, largest, noise, norm, padded, real
+from infla.operators.numbers.domains import half_length
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.transforms import integral, product
+from infla.problems.pencil import Pencil
+from infla.solvers.eigen import small
+from infla.solvers.eigen.search import Cluster
+from infla.solvers.eigen.shifted import Shifted
+from infla.solvers.linear import uncertainty
+from infla.solvers.linear.solver import Options
+from infla.solvers.report import Lazy, Report, named_errors
+from infla.solvers.solutions import SequenceSolution, packed, solution
+
+
+@dataclass
+class Pair:
+    """An eigenvalue and its eigenfunction. Its error is judged against `scale`."""
+
+    value: Number
+    function: Any
+    report: Report
+    scale: Number
+
+
+def _stacked(vectors: list[Array]) -> Array:
+    return np.array([padded(x, max(map(len, vectors)), working()) for x in vectors])
+
+
+class Refinement:
+    """One cluster, with a QR at a shift close beside it."""
+
+    def __init__(self, pencil: Pencil, cluster: Cluster, max_n: int | None) -> None:
+        self.arithmetic, self.gap, self.size = working(), cluster.gap, len(cluster.values)
+        centre, vectors = complex(cluster.values.mean()), cluster.vectors
+        width = np.abs(cluster.values - centre).max()
+        offset = max(10 * width, self.gap * (1e-9 if self.size == 1 else 1e-4), abs(centre) * 1e-15)
+        on_axis = abs(centre.imag) <= offset / 10
+        self.shifted = Shifted(
+            pencil, self.arithmetic.number((centre.real if on_axis else centre) + offset)
+        )
+        if on_axis and self.shifted.is_real():
+            both = np.vstack([vectors.real, vectors.imag])
+            vectors = np.linalg.svd(both, full_matrices=False)[2][: self.size]
+        elif self.size > 1:
+            vectors = np.linalg.svd(vectors, full_matrices=False)[2]
+        self.basis = small.orthonormal(self.arithmetic.array(vectors))
+        self._iterate(Options(max_n=max_n, limit=max(8 * vectors.shape[1], 2**14)))
+
+    def _solved(self, u: Array, options: Options, growth: Number) -> Array:
+        solver, stride = self.shifted.solver, self.shifted.mass.stride
+        reference = tuple(gauge.peak(u)[0] * growth / 1000 for gauge in solver.gauges if growth)
+        options = replace(options, reference=reference)
+        outcome = solver.grow(self.shifted.times_mass(u), options)
+        self.columns, self.last = len(outcome.u), (outcome, options)
+        return outcome.u[: max(outcome.lengths or [len(outcome.u)]) * stride]
+
+    def _iterate(self, options: Options) -> None:
+        """Leave the basis, and H less the shift, once the subspace has stopped moving."""
+        before, growth = math.inf, 0
+        for _ in range(self.arithmetic.digits // 2 + 4):
+            tick(f"refining {complex(self.shifted.shift):.6g}")
+            both = _stacked([*self.basis, *(self._solved(u, options, growth) for u in self.basis)])
+            old, images = both[: self.size], both[self.size :]
+            self.basis = small.orthonormal(images)
+            # A basis = M basis H, as A images = M old and old lies in the span of the images.
+            onto = old.dot(self.basis.conj().T)
+            self.small = small.inverse(images.dot(self.basis.conj().T)).dot(onto)
+            moved = largest(old - onto.dot(self.basis))
+            growth = min(map(norm, images))
+            if moved <= 64 * self.arithmetic.eps or moved > before / 4:
+                break
+            before = moved
+
+    def _measure(self) -> None:
+        """How far H may be off, and how far the basis."""
+        shifted, basis, qr = self.shifted, self.basis, self.shifted.qr
+        n, eps = max(self.columns, basis.shape[1]), uncertainty.entry_eps(shifted.problem)
+        masses = _stacked([shifted.times_mass(u) for u in basis])
+        left = small.orthonormal(qr.solve_adjoint(basis, n))
+        overlap = np.array([dot(y, masses) for y in left])
+        left = small.inverse(overlap).conj().dot(left)
+        self.data = self.rounding = self.spread = 0
+        self.slip = tail = max(shifted.solver.tails(*self.last)) / norm(self.last[0].u)
+        for u, f in zip(basis, self.small.dot(masses)):
+            scheme = shifted.solver.scheme
+            doubt = uncertainty.operator_doubt(scheme, scheme.blocks(u))
+            perturbations = Perturbations(qr.matrix, f, u, (None, doubt), eps)
+            b = perturbations.right_sides(noise.SAMPLES)
+            for w in left:
+                scatter, operator, _ = perturbations.effects(w)
+                self.rounding = max(self.rounding, scatter + MEASURED * abs(dot(w, b[-1])))
+                self.data = max(self.data, operator)
+            along = np.array([dot(w, b) for w in left]).T.dot(masses)
+            length = max(b.shape[1], along.shape[1])
+            b = padded(b, length, self.arithmetic, -1) - padded(along, length, self.arithmetic, -1)
+            moves, wide = qr.solve(b[:, : n + qr.m], n), padded(basis, n, self.arithmetic, -1)
+            moves = moves - moves.dot(wide.conj().T).dot(wide)
+            sizes = [max(gauge.peak(x)[0] for gauge in shifted.solver.gauges) for x in moves]
+            self.spread = max(self.spread, SPREAD * 2 * max(sizes[:-1]))
+            self.slip = max(self.slip, MEASURED * 2 * sizes[-1] + tail)
+
+    def _in_users_units(self, u: Array) -> Array:
+        return u * np.resize(np.repeat(self.shifted.units, self.shifted.problem.pieces), len(u))
+
+    def _inner(self, u: Array, v: Array) -> Number:
+        """The L2 inner product, or that of sequences."""
+        u, v = self._in_users_units(u), self._in_users_units(v)
+        problem, blocks = self.shifted.problem, self.shifted.solver.scheme.blocks
+        if problem.mesh is None:
+            return (u.conj() * v).sum()
+        return sum(
+            integral(product(a.conj(), b, self.arithmetic), self.arithmetic)
+            * half_length(interval, self.arithmetic)
+            for a, b, interval in zip(blocks(u), blocks(v), problem.intervals)
+        )
+
+    def _split(self, change: Number) -> tuple[Array, Array, Number, Number]:
+        """The values less the shift, the vectors, the values' error, and the vectors' mixing."""
+        count = self.size
+        if count == 1:
+            return self.small[0], self.basis, change, 0
+        mean = self.small.diagonal().sum() / count
+        centred, change = self.small.T - np.eye(count, dtype=int) * mean, change * count
+        values, mixing, condition = small.eigenpairs(centred)
+        # The lesser of Bauer and Fike's bound and Henrici's, which also holds for a Jordan block.
+        henrici = count * max(change, change ** (1 / count) * norm(centred) ** (1 - 1 / count))
+        error = min(change * condition, henrici) if change else 0
+        if (width := largest(values)) > error:
+            apart = np.abs(values[:, None] - values)[np.triu_indices(count, 1)]
+            return values + mean, mixing.dot(self.basis), error, error / max(apart.min(), error)
+        mixing = small.null_space(centred, 16 * (change + width * (condition < 100)))
+        vectors = small.orthonormal(mixing.dot(self.basis), self._inner)
+        blur = 0 if len(vectors) == count else error / norm(centred)
+        return np.full(count, mean), vectors[np.arange(count) % len(vectors)], error + width, blur
+
+    def pairs(self) -> list[Pair]:
+        """The cluster's eigenpairs."""
+        try:
+            self._measure()
+            offsets, vectors, error, blur = self._split(self.data + self.rounding)
+        except (ZeroDivisionError, np.linalg.LinAlgError):
+            raise ConvergenceError(
+                "an eigenvalue is too sensitive to be refined. The spectrum may be empty."
+            ) from None
+        if not error < self.gap / 20:  # beyond first order: this is only the pseudospectrum
+            error = math.inf
+        return [
+            self._pair(x + self.shifted.shift, u, error, blur) for x, u in zip(offsets, vectors)
+        ]
+
+    def _pair(self, value: Number, u: Array, error: Number, blur: Number) -> Pair:
+        shifted, arithmetic, export = self.shifted, self.arithmetic, self.arithmetic.export
+        problem, solver = shifted.problem, shifted.solver
+        seen = self._in_users_units(u)
+        lead = seen[np.flatnonzero(np.abs(seen) > 0.61 * largest(seen))[0]]
+        length = abs(self._inner(u, u)) ** 0.5
+        u = u * (abs(lead) / lead / length)
+        if is_complex(u) and largest(u - real(u)) <= 16 * arithmetic.eps * largest(u):
+            u = real(u)
+        error = error + 2 * arithmetic.eps * abs(value)
+        scale = max(abs(value), arithmetic.number(self.gap))
+        top, weight = max(gauge.peak(u)[0] for gauge in solver.gauges), norm(u)
+        u = self._in_users_units(u)
+        pieces = [
+            Series(c.copy(), x, arithmetic)
+            for c, x in zip(solver.scheme.blocks(u), problem.intervals)
+        ]
+        spread = math.inf if error == math.inf else self.spread * weight + 2 * blur * top
+        condition = export((self.data + self.rounding) / (arithmetic.eps * scale))
+        results = []
+        for unknown, (gauge, unit) in enumerate(zip(solver.gauges, shifted.units)):
+            own = tuple(pieces[unknown * problem.pieces :][: problem.pieces])
+            evaluation = max(map(uncertainty.evaluation_error, own)) if problem.mesh else 0
+            errors = (
+                unit * spread / 2,
+                unit * self.slip * weight
+                + MEASURED * max(power_tail(x.c, arithmetic.eps) for x in own),
+                unit * (spread / 2 + 8 * arithmetic.eps * top) + evaluation,
+            )
+            report = Report(
+                n=max(self.columns, len(u)),
+                k=len(u),
+                m=shifted.qr.m,
+                **named_errors(errors, arithmetic),
+                eigenvalue_error=export(arithmetic.number(error)),
+                _size=gauge.peak(u)[0],
+                _arithmetic=arithmetic,
+                _cond=Lazy.of(condition),
+                _bits=uncertainty.coarsest_bits(problem, []),
+            )
+            results.append(
+                solution(own, report) if problem.mesh else SequenceSolution(own[0], report)
+            )
+        return Pair(value, packed(results), results[0].report, scale)

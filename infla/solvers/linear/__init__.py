@@ -1,0 +1,1 @@
+"""Linear problems, by the adaptive QR."""

@@ -1,0 +1,128 @@
+"""Turning the vector that a QR gave into solutions with reports, or into an error."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from infla.adaptive.estimate import Parts
+from infla.adaptive.stopping import Outcome
+from infla.functions.roughness import advice
+from infla.operators.numbers import (
+    Array,
+    Number,
+    largest,
+    norm,
+    show,
+)
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError
+from infla.operators.spaces.series import Series
+from infla.operators.spaces.transforms import peak
+from infla.problems.problem import Problem
+from infla.solvers.linear import uncertainty
+from infla.solvers.linear.schemes import Scheme
+from infla.solvers.report import Lazy, Report, named_errors
+from infla.solvers.solutions import SequenceSolution, packed, solution
+
+SAMPLED = 1024  # points at which a long solution's size is read; a missed spike errs toward warning
+SLOW = (
+    "The series converges slowly, as it does where the solution is singular. Change the variable "
+    "to make it smooth, as x = t**2 does sqrt(x), or give a tol that it can reach."
+)
+
+
+class NoSmoothSolutionError(IllPosedError, ConvergenceError):
+    """A condition too many, or a solution that is singular: the two look alike."""
+
+
+def size_of(problem: Problem, blocks: list[Array], unknown: int) -> Number:
+    """About the largest value of one unknown."""
+    own = blocks[unknown * problem.pieces :][: problem.pieces]
+    return max(largest(c) if problem.mesh is None else peak(c, SAMPLED)[0] for c in own)
+
+
+def result(
+    problem: Problem,
+    unknown: int,
+    blocks: list[Array],
+    lengths: list[int],
+    part: Parts,
+    growth: Number,
+    fields: dict[str, Any],
+) -> Any:
+    """One unknown, cut to its lengths, with its report. `growth` is for higher-order terms."""
+    arithmetic = problem.arithmetic
+    own = range(unknown * problem.pieces, (unknown + 1) * problem.pieces)
+    pieces = tuple(
+        Series(blocks[b][: lengths[b]].copy(), problem.intervals[b], arithmetic) for b in own
+    )
+    if problem.mesh is None:
+        lost, evaluation = largest(blocks[unknown][lengths[unknown] :]), 0
+    else:
+        lost = max(np.abs(blocks[b][lengths[b] :]).sum() for b in own)
+        evaluation = max(map(uncertainty.evaluation_error, pieces))
+    if arithmetic.is_double and 0 < fields["_size"] < 1e-290:  # small coefficients underflow
+        lost += 5e-324 * len(pieces[0].c)
+    errors = [
+        math.inf if growth == math.inf else part.representation * growth,
+        part.truncation + 2 * lost,
+        (part.rounding * growth if growth < math.inf else part.rounding) + evaluation,
+    ]
+    report = Report(**named_errors(errors, arithmetic), **fields)
+    return SequenceSolution(pieces[0], report) if problem.mesh is None else solution(pieces, report)
+
+
+def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Exception:
+    """Why growing the QR gave no solution."""
+    problem, sweep, n = scheme.problem, outcome.sweep, len(outcome.u)
+    residual = show(sweep.residual(n) / sweep.residual(0), 2)
+    blocks = scheme.blocks(outcome.u)
+    fields = {"n": n, "k": n, "m": sweep.qr.m, "_arithmetic": problem.arithmetic}
+    fields["_cond"] = Lazy.of(math.inf)
+    fields["_residuals"] = history(outcome)
+    lengths, lost = [len(block) for block in blocks], Parts(0, math.inf, 0, 0)
+    best = [
+        result(
+            problem, j, blocks, lengths, lost, 1, {**fields, "_size": size_of(problem, blocks, j)}
+        )
+        for j in range(problem.count)
+    ]
+    hint = problem.singular_hint()
+    if problem.is_overdetermined and (at_default_limit or outcome.lengths):
+        kind = "smooth" if problem.mesh else "decaying"
+        return NoSmoothSolutionError(
+            f"no {kind} solution meets the equation and all the conditions."
+            + (hint or " Remove or change a condition.")
+            + " If the solution is meant to be singular, or is slow to converge, loosen tol.",
+            packed(best),
+        )
+    worst = max(range(len(blocks)), key=lambda b: norm(blocks[b][len(blocks[b]) // 2 :]))
+    remedy = "The sequence does not decay."
+    if problem.mesh:
+        remedy = advice(Series(blocks[worst], problem.intervals[worst], problem.arithmetic))
+    if problem.mesh and sweep.qr.m > len(outcome.u):
+        remedy = (
+            "A coefficient has a very long series, as one with kinks or knots does. List those in "
+            "its domain, as in Fun(spline, spline.x); or multiply through by any denominator."
+        )
+    return ConvergenceError(
+        f"the solution is not resolved {outcome.failure}; the residual is {residual} of the "
+        f"data.{hint} {remedy} If it only needs more coefficients, set a larger max_n.",
+        packed(best),
+    )
+
+
+def history(outcome: Outcome) -> Lazy:
+    """The relative residual for each number of columns, from Q^H f."""
+    tail, n, arithmetic = outcome.tail(), len(outcome.u), outcome.sweep.qr.arithmetic
+
+    def residuals() -> Array:
+        sizes = np.abs(np.append(tail, 0 * tail[0])[::-1])
+        norms = (
+            np.hypot.accumulate(sizes) if arithmetic.is_double else np.cumsum(sizes * sizes) ** 0.5
+        )
+        return arithmetic.exported(norms[::-1][: n + 1] / (norms[-1] or 1))
+
+    return Lazy(residuals)

@@ -1,0 +1,269 @@
+"""One linear solve: grow the QR, chop, estimate the error and write the report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from infla.adaptive.chopping import cut
+from infla.adaptive.estimate import Estimate, Parts, Perturbations, estimate, slow_truncations
+from infla.adaptive.partition import effective_condition
+from infla.adaptive.qr import BLOCKED, AdaptiveQR, SingularError
+from infla.adaptive.stopping import Goal, Outcome, fixed, grow
+from infla.operators.numbers import (
+    DOUBLE,
+    Array,
+    Number,
+    RangeError,
+    largest,
+    padded,
+    summed,
+    support,
+    whole,
+)
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.spaces.series import Series
+from infla.problems.problem import Problem
+from infla.solvers.linear import results, uncertainty
+from infla.solvers.linear.schemes import Gauge, Scheme, ultraspherical_scheme
+from infla.solvers.linear.uniqueness import is_undetermined, require_no_polynomial_kernel
+from infla.solvers.report import Lazy
+
+MAX_N = {True: 2**22, False: 2**14}  # the default limit in double, and above it
+LOOSEST = 1e-5  # above this tolerance, the chopping rule takes slow decay for a plateau
+TIGHTENING = 30  # by which the tolerance on coefficients falls while their tail sums to too much
+REFINEMENTS = 4
+# A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
+# of a matrix that is singular within rounding give an r near 1, whatever the true error is.
+FEEDBACK = 10
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user asks of a solve; None leaves it to the solver."""
+
+    tol: Number = None
+    n: int | None = None
+    max_n: int | None = None
+    reference: tuple[Number, ...] = ()  # for a correction, the sizes that `tol` is relative to
+    limit: int | None = None  # what stands in for `max_n`, if not the default
+
+
+class Solver:
+    """A problem with the QR of its matrix, which every solve reuses and extends."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.problem = scheme, (problem := scheme.problem)
+        self.arithmetic = problem.arithmetic
+        self.qr = AdaptiveQR(self.scheme.matrix, eager=problem.structure.order is not None)
+        self.gauges = [Gauge(self.scheme, unknown) for unknown in range(problem.count)]
+
+    def right_side(self, sides: Sequence[Series], values: Sequence[Series]) -> Array:
+        """f, without trailing zeros."""
+        numbers = np.concatenate([self.arithmetic.zeros(0), *(value.c for value in values)])
+        f = self.scheme.stack(numbers, [side.c for side in sides])
+        return f[: support(f) or 1]
+
+    def grow(self, f: Array, options: Options, doubt: Number = 0) -> Outcome:
+        """The solution with as many columns as it needs, or the error that says why none is."""
+        problem, eps = self.problem, self.arithmetic.eps
+        tol, limit = max(min(options.tol or 0, LOOSEST), eps), MAX_N[self.arithmetic.is_double]
+        goal = Goal(
+            tol,
+            options.max_n or options.limit or limit,
+            problem.pieces,
+            doubt,
+            problem.is_overdetermined,
+            options.reference,
+            patient=options.max_n is not None,
+        )
+        outcome = grow(self.qr, f, goal)
+        if outcome.failure:
+            raise results.failure(self.scheme, outcome, not (options.max_n or options.limit))
+        if self.scheme.basis is not None:  # u = K v may cancel, and then v must fall further
+            share = largest(self.scheme.blocks(outcome.u)[0]) / (largest(outcome.u) or np.inf)
+            if 0 < share < 1e-3:
+                most = min(goal.max_n, 4 * len(outcome.u))
+                finer = grow(self.qr, f, replace(goal, tol=tol * max(share, eps), max_n=most))
+                return outcome if finer.failure else finer
+        return outcome
+
+    def run(self, f: Array, options: Options, doubt: Number = 0) -> tuple[AdaptiveQR, Outcome]:
+        """The solution at the fixed or the adaptive size, and the factors that gave it."""
+        if options.n is None:
+            return self.qr, self.grow(f, options, doubt)
+        return fixed(self.qr, f, options.n)
+
+    def tails(self, outcome: Outcome, options: Options) -> list[Number]:
+        """What slow convergence leaves out of each unknown."""
+        singular = bool(self.problem.structure.singular_points)
+        return slow_truncations(outcome, self.gauges, max(options.reference, default=0), singular)
+
+    def _converged(
+        self, f: Array, options: Options, doubt: Number
+    ) -> tuple[AdaptiveQR, Outcome, list[Number]]:
+        """`run`, with each unknown's error from slow convergence, which is held to `tol`."""
+        qr, outcome = self.run(f, options, doubt)
+        if options.n:
+            return qr, outcome, [0] * len(self.gauges)
+        reference, tol = max(options.reference, default=0), options.tol
+        while True:
+            tails = self.tails(outcome, options)
+            if not tol or tol < self.arithmetic.eps or not any(tails):
+                return qr, outcome, tails
+            size = max(reference, *(gauge.peak(outcome.u)[0] for gauge in self.gauges))
+            if max(tails) <= options.tol * size / 4:
+                return qr, outcome, tails
+            tol = min(tol, LOOSEST) / TIGHTENING
+            try:
+                outcome = self.grow(f, replace(options, tol=tol), doubt)
+            except ConvergenceError:
+                return qr, outcome, tails
+
+    def solve(self, sides: list[Series], values: list[Series], options: Options) -> list[Any]:
+        """The solutions with their reports. Warning is left to the caller."""
+        problem, arithmetic, f = self.problem, self.arithmetic, self.right_side(sides, values)
+        doubt = uncertainty.data_doubt(self.scheme, values, sides)
+        level = largest(doubt) / (largest(f) or np.inf)
+        qr, outcome, tails = self._converged(
+            f, options, 0 if options.reference else min(level, 1e-6)
+        )
+        u, lengths = outcome.u, outcome.lengths
+        if arithmetic.is_double and not options.reference and 0 < largest(u) < 1e-306:
+            raise RangeError
+        undetermined = is_undetermined(problem, self.qr, f, len(u))
+        for attempt in range(REFINEMENTS):
+            blocks = self.scheme.blocks(u)
+            sizes = [results.size_of(problem, blocks, unknown) for unknown in range(problem.count)]
+            scales = list(map(max, sizes, options.reference or sizes))
+            errors = self._estimate(f, u, blocks, doubt, options)
+            met = all(x.rounding < (options.tol or 0) * s / 4 for x, s in zip(errors.parts, scales))
+            if errors.excess <= 1 or met or options.n:
+                break
+            if attempt == REFINEMENTS - 1:  # factors that cannot mend a solution cannot judge it
+                undetermined |= errors.excess > 1000 and not problem.is_overdetermined
+                break
+            u, lengths = summed(u, errors.correction, arithmetic), None
+        if lengths is None or options.tol or options.reference or self.scheme.basis:
+            lengths = [
+                cut(c, scales[b // problem.pieces], options.tol, arithmetic.eps)
+                for b, c in enumerate(blocks)
+            ]
+        feedback = FEEDBACK * max(
+            max(x.feedback for x in errors.parts) / (max(sizes) or np.inf),
+            max(x.rounding for x in errors.parts) / (max(scales) or np.inf),
+        )
+        if feedback >= 1:
+            require_no_polynomial_kernel(self.qr, len(u))
+        growth = np.inf if undetermined or feedback >= 1 else 1 / (1 - feedback)
+        k = max(support(f), *((x - 1) * len(blocks) + b + 1 for b, x in enumerate(lengths)))
+        shared = {
+            "n": len(u),
+            "k": min(k, len(u)) if options.n else k,
+            "m": self.qr.m,
+            "_arithmetic": arithmetic,
+            "_cond": Lazy(lambda: arithmetic.export(effective_condition(qr, f, u, k))),
+            "_residuals": results.history(outcome),
+            "_remedy": "" if options.n else results.SLOW,
+            "_bits": uncertainty.coarsest_bits(problem, [*sides, *values]),
+        }
+        if options.n:
+            lengths = [len(block) for block in blocks]
+        parts = [x._replace(truncation=x.truncation + tail) for x, tail in zip(errors.parts, tails)]
+        return [
+            results.result(
+                problem, unknown, blocks, lengths, part, growth, {**shared, "_size": size}
+            )
+            for unknown, (part, size) in enumerate(zip(parts, sizes))
+        ]
+
+    def _probe_limit(self, n: int, options: Options) -> int:
+        """The most columns to spend on perturbed problems, which may have no smooth solution."""
+        cheap = self.arithmetic.is_double and self.qr.m < BLOCKED
+        if options.n:
+            return max(4 * n, 2**20 if cheap and self.problem.structure.regular else 1024)
+        if not self.problem.structure.regular:
+            return max(2 * n, 64 * self.qr.matrix.stride)
+        return max(2 * n, 2**17 if cheap else 1024)
+
+    def _estimate(
+        self, f: Array, u: Array, blocks: list[Array], doubt: Array, options: Options
+    ) -> Estimate:
+        unit = largest(u)
+        if 1e-100 < unit < 1e100 or not unit or not self.arithmetic.is_double:
+            unit = 1
+        else:  # products with the matrix must not underflow
+            f, u, doubt, blocks = f / unit, u / unit, doubt / unit, [c / unit for c in blocks]
+        if (count := len(self.problem.rows)) > self.qr.matrix.top:
+            slip = uncertainty.basis_doubt(
+                self.scheme, blocks[0], padded(f, count, self.arithmetic)
+            )
+            doubt = summed(doubt, slip, self.arithmetic)
+        doubts = doubt, uncertainty.operator_doubt(self.scheme, blocks)
+        eps, limit = uncertainty.entry_eps(self.problem), self._probe_limit(len(u), options)
+        blurred = slice(count, count + 4096 if self.problem.mesh else 0)
+        # A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never
+        # above 1. Where neighbouring diagonals cancel, as in a thin layer, that adds up.
+        eps, bias = (4 * eps, 1 / 20) if self.scheme.basis else (eps, 0)
+        perturbations = Perturbations(self.qr.matrix, f, u, doubts, eps, blurred, bias)
+        try:
+            result = estimate(self.qr, u, perturbations, self.gauges, limit, bool(options.n))
+        except SingularError:
+            if not self.problem.structure.regular or not self.qr.is_complete(self.qr.size):
+                raise
+            return Estimate([Parts(np.inf, 0, 0, 0)] * len(self.gauges), u, 0)
+        if self.scheme.basis is not None:  # forming u = K v rounds too
+            forming = eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
+            result.parts[0] = result.parts[0]._replace(rounding=result.parts[0].rounding + forming)
+        parts = [Parts(*(x * unit for x in part)) for part in result.parts]
+        return Estimate(parts, result.correction * unit, result.excess)
+
+
+def checked_size(n: Any, problem: Problem) -> int:
+    """A fixed size, which must leave room for the conditions and a row of each equation."""
+    return whole(n, "n", problem.matrix.top + problem.matrix.stride)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A discretisation that runs through the adaptive QR."""
+
+    name: str
+    discretised: Callable[[Problem], Scheme] = ultraspherical_scheme
+
+    def require_scalar(self, problem: Problem) -> None:
+        """Raise unless the problem is one equation on one interval, or the method takes any."""
+        if self is not ULTRASPHERICAL and (problem.mesh is None or len(problem.spaces) > 1):
+            raise ValueError(
+                f'method="{self.name}" takes one equation on one interval. For systems, '
+                "breakpoints and sequences, leave out method=."
+            )
+
+    def solver(self, problem: Problem) -> Solver:
+        """The problem's solver."""
+        self.require_scalar(problem)
+        return Solver(self.discretised(problem))
+
+    def solve(
+        self, problem: Problem, sides: list[Series], values: list[Series], options: Options
+    ) -> list[Any]:
+        """The solutions, with their reports."""
+        n = options.n if options.n is None else checked_size(options.n, problem)
+        return self.solver(problem).solve(sides, values, replace(options, n=n))
+
+    def system(
+        self, problem: Problem, sides: list[Series], values: list[Series], n: int
+    ) -> tuple[scipy.sparse.csr_array, Array]:
+        """The n x n matrix and the right-hand side."""
+        solver = self.solver(problem)
+        solver.qr.require(n)
+        return solver.scheme.matrix.to_sparse(n), padded(
+            solver.right_side(sides, values), n, DOUBLE
+        )
+
+
+ULTRASPHERICAL = Method("ultraspherical")

@@ -1,0 +1,121 @@
+"""How uncertain a problem's data are, as samples of the errors in its rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from infla.adaptive.estimate import dot
+from infla.functions.action import images
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Grid
+from infla.operators.algebra.calculus import Coefficient
+from infla.operators.algebra.functionals import End, Evaluation, is_rounded
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, noise, padded
+from infla.operators.numbers.domains import UNIT
+from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.transforms import peak
+from infla.problems.problem import Problem
+from infla.solvers.linear.schemes import Scheme
+
+
+def parts_of(grids: Iterable[Grid]) -> list[Operator]:
+    """Every operator that some grids are built from."""
+    return [x for grid in grids for part in grid.values() for x in part._walk()]
+
+
+def _is_uncertain(part: Operator, problem: Problem) -> bool:
+    """Whether a part can be wrong in a way that one factor on its whole term does not cover."""
+    if isinstance(part, Coefficient):
+        series = part.pieces[0].at(problem.arithmetic)
+        return bool(series.noise is not None or np.count_nonzero(series.c) > 1)
+    if isinstance(part, Evaluation) and not isinstance(part, End):
+        return is_rounded(part._x) or part._x not in (problem.mesh or ())
+    return bool(getattr(part, "_uncertain", False))
+
+
+def coarsest_bits(problem: Problem, data: Iterable[Series]) -> float:
+    """The precision of the coarsest datum, if it is below the working precision."""
+    if problem.arithmetic.is_double:
+        return math.inf
+    parts = parts_of([problem.grid, *problem.rows])
+    series = [x.pieces[0].at(problem.arithmetic) for x in parts if isinstance(x, Coefficient)]
+    bits = [x.bits for x in (*series, *data)] + [DOUBLE.bits for x in parts if x._coarse]
+    return min((b for b in bits if b < problem.arithmetic.bits), default=math.inf)
+
+
+def entry_eps(problem: Problem) -> Number:
+    """The relative uncertainty of the matrix's entries."""
+    if problem.arithmetic.is_double:
+        return DOUBLE.eps
+    coarse = any(x._coarse for x in parts_of([problem.grid, *problem.rows]))
+    return problem.arithmetic.number(DOUBLE.eps) if coarse else problem.arithmetic.eps
+
+
+def _stacked(scheme: Scheme, values: list[Array | None], sides: list[Array | None]) -> Array:
+    zero = scheme.problem.arithmetic.zeros((noise.SAMPLES, 1))
+    columns = [zero[:, :0], *(zero if x is None else x[:, :1] for x in values)]
+    return scheme.stack(np.concatenate(columns, 1), [zero if x is None else x for x in sides])
+
+
+def data_doubt(scheme: Scheme, values: list[Series], sides: list[Series]) -> Array:
+    """Samples of the error in the right-hand side."""
+    doubts: list[Array | None] = [x.noise for x in values]
+    samples = _stacked(scheme, doubts, [side.doubt() for side in sides])
+    if values:  # equal values are rounded alike, but they were given apart
+        exact = np.concatenate([x.c for x in values])
+        samples[:, : len(values)] += noise.rounding(np.abs(exact), scheme.problem.arithmetic.eps)
+    return samples
+
+
+def operator_doubt(
+    scheme: Scheme, blocks: list[Array], grid: Grid | None = None, conditions: bool = True
+) -> Array | None:
+    """Samples of the error in A u that comes from coefficients and points, or None."""
+    problem = scheme.problem
+    grids = [problem.grid if grid is None else grid, *(problem.rows if conditions else ())]
+    uncertain = [
+        {at: x for at, x in g.items() if any(_is_uncertain(p, problem) for p in x._walk())}
+        for g in grids
+    ]
+    if problem.mesh is None or not any(uncertain):
+        return None
+    u = [
+        Series(np.ascontiguousarray(c), interval, problem.arithmetic, tracking=Tracking.DATA)
+        for c, interval in zip(blocks, problem.intervals)
+    ]
+    sides = [x.noise for x in images(uncertain[0], u, problem.intervals)]
+    values = [images(row, u, [UNIT])[0].noise if row else None for row in uncertain[1:]]
+    return _stacked(scheme, values or [None] * len(problem.rows), sides)
+
+
+def basis_doubt(scheme: Scheme, u: Array, values: Array) -> Array:
+    """Samples of what u misses in the conditions that its basis was to meet for it."""
+    terms = scheme.problem.matrix.dense(0, len(u))[: len(values)] * u
+    miss = (
+        np.abs(terms.sum(axis=1) - values)
+        + np.abs(terms).sum(axis=1) * scheme.problem.arithmetic.eps
+    )
+    return np.asarray(miss * noise.pattern(len(values), 4))
+
+
+def evaluation_error(series: Series) -> Number:
+    """About the most that rounding adds when the series is evaluated."""
+    sizes, degrees = np.abs(series.c), np.arange(len(series.c), dtype=float)
+    total = sizes.sum()
+    error = 2 * total + (total and total * (dot(degrees, sizes) / total) ** 0.5)
+    if series.interval != UNIT:  # mapping the point to [-1, 1] rounds it
+        error += peak(series.c * degrees)[0]
+    return error * series.arithmetic.eps
+
+
+def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) -> Array:
+    """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
+    keep, seed = min(len(c), 4096), noise.seed_of(c)
+    shape = padded(np.abs(c[:keep]) / (np.abs(c).sum() or 1), keep + 2, arithmetic)
+    shape[:3] += 0.25
+    shape *= error / 4
+    shape[keep:] += cut / 2 if keep == len(c) else 0
+    return np.asarray(shape * noise.pattern(keep + 2, seed))

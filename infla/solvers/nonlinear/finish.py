@@ -1,0 +1,87 @@
+"""From Newton's last correction to the solution and its report."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from infla.adaptive.decay import power_tail
+from infla.adaptive.estimate import MEASURED
+from infla.functions.construct import Source, approximate
+from infla.functions.fun import Fun
+from infla.operators.numbers import Number
+from infla.operators.numbers.domains import Mesh, intervals
+from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.precision import working
+from infla.solvers.linear.solver import Options
+from infla.solvers.linear.uncertainty import evaluation_error
+from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
+from infla.solvers.report import named_errors
+from infla.solvers.solutions import Solution, solution
+
+UNTRACKED = 3  # on the residual's error: its transforms round a little more than its samples say
+
+
+def _rejoined(u: Fun, cuts: set[Any], tol: Number) -> Fun:
+    """u without the breakpoints that were only put in for speed."""
+    mesh = tuple(x for x in u._mesh if x not in cuts)
+    try:
+        return bare(
+            Fun._of(tuple(approximate(Source(u, x, working()), tol) for x in intervals(mesh)))
+        )
+    except ConvergenceError:
+        return u
+
+
+def finished(
+    iterate: list[Fun],
+    correction: list[Solution],
+    left: Number,
+    history: list[Number],
+    mesh: Mesh,
+    cuts: set[Any],
+    options: Options,
+) -> list[Solution]:
+    """The solutions. `left` is the relative error that further steps would remove.
+
+    The last correction's own estimate holds the error of the residual that it was solved from,
+    and so that of the data.
+    """
+    arithmetic, results = working(), []
+    scale = max(u._size for u in iterate)
+    spread = max(x.report.error for x in correction) / (scale or math.inf)
+    # An error that can change the Jacobian's inverse wholly is beyond a first-order estimate.
+    void = not spread < 0.1 or (
+        spread**2 > arithmetic.eps and spread * correction[0].report.cond > 100
+    )
+    for u, step in zip(iterate, correction):
+        report = step.report
+        whole = (
+            u if report.error == math.inf and report.truncation_error < math.inf else u + bare(step)
+        )
+        size = whole._size
+        final = whole if options.n else trimmed(refitted(whole, mesh), options.tol, size)
+        if cuts:
+            blur = min(report.error, size / 1e4) / (size or 1)
+            final = _rejoined(final, cuts, max(options.tol or 0, 4 * blur) / 2)
+        lost = 0 if final is whole else 2 * (whole - final)._size
+        lost += MEASURED * max(power_tail(x.c, arithmetic.eps) for x in final._pieces)
+        errors = [
+            math.inf if void else UNTRACKED * arithmetic.number(report.representation_error),
+            arithmetic.number(report.truncation_error) + lost + left * size,
+            arithmetic.number(report.rounding_error) + max(map(evaluation_error, final._pieces)),
+        ]
+        length = max(len(x.c) for x in final._pieces) * len(final._pieces) * len(iterate)
+        report = replace(
+            report,
+            n=max(report.n, length) if not options.n else report.n,
+            k=length,
+            **named_errors(errors, arithmetic),
+            iterations=tuple(np.array(history, float).tolist()),
+            _size=size,
+        )
+        results.append(solution(final._pieces, report))
+    return results

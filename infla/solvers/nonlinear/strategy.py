@@ -1,0 +1,114 @@
+"""Solving equations as written: one linear solve if that is enough, else Newton's method."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from infla.functions.fun import Fun
+from infla.operators.numbers import DOUBLE
+from infla.operators.numbers.errors import ConvergenceError, InflaError
+from infla.operators.numbers.precision import using, working
+from infla.problems.conditions import Periodic
+from infla.problems.equations import Equations
+from infla.solvers.digits import confirmed
+from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
+from infla.solvers.nonlinear.iterates import bare, from_guess
+from infla.solvers.nonlinear.newton import PATIENCE, Newton, NewtonError
+from infla.solvers.nonlinear.starts import fitted_polynomials, is_initial, later_starts
+from infla.solvers.solutions import Solution, packed
+
+FIRST_SHARE = 0.4  # of a guess's patience, for the first start; the n-th has 1 / n of that
+HASTY = 8  # times less patience for a start that is likely to fail
+
+
+def solve_equations(equations: Equations, last: Any, options: Options, method: Method) -> list[Any]:
+    """The solutions at the working precision. `last` are those at a lower one, or None."""
+    traced = equations.trace()
+    values = [*traced.values(), *(value for _, value in equations.listed)]
+    # The structure's own problem is what tells a wrong count of conditions from a poor guess.
+    structure = cache(
+        partial(replace(traced, conditions=[*traced.conditions]).problem, equations.listed)
+    )
+    if all(x.linear for x in (*traced.equations, *traced.conditions)):
+        problem = structure()
+        sides = problem.right_sides(packed(traced.sides()), options.tol)
+        return method.solve(problem, sides, problem.condition_values(values), options)
+    if options.n is not None:
+        options = replace(options, n=checked_size(options.n, structure()))
+    rough, hopeless = (
+        (None, False) if last or working().is_double else _in_double(equations, options)
+    )
+    if equations.listed and (
+        equations.count > 1 or any(isinstance(x, Periodic) for x, _ in equations.listed)
+    ):
+        pairs = zip(structure().functionals, structure().sources)  # periodic ones, counted out
+        stated = list(pairs)[len(traced.conditions) :]
+        equations.listed = [(x, values[i] if isinstance(i, int) else i) for x, i in stated]
+    equations.settle(traced)
+
+    def run(guess: list[Fun], patience: float = PATIENCE, expected: Any = 1.0) -> list[Any]:
+        try:
+            return Newton(equations, traced.mesh, options, method, patience).run(guess, expected)
+        except ConvergenceError as error:
+            failure = error
+        failure.args = (f"{failure}{structure().singular_hint()}",)
+        raise failure
+
+    def refined(coarse: list[Any]) -> list[Any]:
+        known = max(confirmed(coarse)[0], 0)
+        expected = max(working().number(10) ** -known, working().eps)
+        return run(from_guess(coarse, equations), expected=expected)
+
+    if last:
+        return refined(last)
+    if rough:
+        with suppress(ConvergenceError):
+            return refined(rough)
+    if equations.guess is not None:
+        return run(from_guess(equations.guess, equations))
+    first, doubtful = fitted_polynomials(traced, 0.0), None
+    failure: NewtonError | None = None
+
+    def starts() -> Iterator[list[Fun]]:
+        yield first
+        if not hopeless:  # more digits would make each of these fail more slowly
+            orders = structure().structure.highest
+            yield from later_starts(equations, traced, orders, first, doubtful is None)
+
+    for index, start in enumerate(starts()):
+        # For an initial-value problem, marching is the better bet. Later starts are longer shots.
+        hasty = hopeless or (not index and is_initial(traced))
+        patience = PATIENCE / HASTY if hasty else PATIENCE * FIRST_SHARE / (1 + index)
+        try:
+            solutions = run([bare(u) for u in start], patience)
+        except NewtonError as error:
+            failure = error if not failure or error.steps > failure.steps == 0 else failure
+            continue
+        if _are_trusted(solutions) or start is not first:
+            return solutions
+        doubtful = solutions
+    if doubtful is None:
+        assert failure is not None
+        raise failure
+    return doubtful
+
+
+def _in_double(equations: Equations, options: Options) -> tuple[list[Solution] | None, bool]:
+    """The solutions in double, which spare most steps above it; and whether every start failed."""
+    options = replace(options, tol=None)
+    with using(DOUBLE):
+        try:
+            found = solve_equations(copy.copy(equations), None, options, ULTRASPHERICAL)
+        except (InflaError, ArithmeticError) as error:
+            return None, isinstance(error, ConvergenceError)
+    return found if _are_trusted(found) else None, False
+
+
+def _are_trusted(solutions: list[Solution]) -> bool:
+    return all(u.report.error < math.inf for u in solutions)

@@ -1,0 +1,103 @@
+"""What `solve` returns: a Fun or a sequence, with a report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral
+from operator import index as integer
+from typing import Any, NoReturn
+
+import numpy as np
+
+from infla.functions.fun import Fun, Several, read_only
+from infla.functions.ufuncs import Pieces
+from infla.operators.algebra import rules
+from infla.operators.algebra.base import Operator
+from infla.operators.numbers import Array
+from infla.operators.spaces.series import Series, Tracking
+from infla.solvers.linear.uncertainty import error_samples
+from infla.solvers.report import Report
+
+
+class Solution(Fun):
+    """A Fun that came from a solve."""
+
+    __slots__ = ("_report",)
+    _report: Report
+
+    @property
+    def report(self) -> Report:
+        """How it was found, and how wrong it may be."""
+        return self._report
+
+
+def solution(pieces: Pieces, report: Report) -> Solution:
+    """A Fun that carries its report, and remembers the report's error through arithmetic."""
+    arithmetic = pieces[0].arithmetic
+    error, cut = (
+        arithmetic.number(min(x, 10 * report._size))
+        for x in (report.error, report.truncation_error)
+    )
+    result = Solution._of(
+        tuple(
+            replace(
+                x,
+                noise=error_samples(x.c, error, cut, arithmetic),
+                recipe=None,
+                bits=report._bits,
+                tracking=Tracking.ALL,
+            )
+            for x in pieces
+        )
+    )
+    result._report = report
+    return result
+
+
+class SequenceSolution:
+    """An infinite sequence, of which ``v[i]`` is any entry. It is zero past `coefficients`."""
+
+    def __init__(self, series: Series, report: Report) -> None:
+        self._series, self._report = series, report
+
+    @property
+    def coefficients(self) -> Array:
+        """The entries up to the chop, read-only."""
+        return read_only(self._series.arithmetic.export(self._series.c))
+
+    @property
+    def report(self) -> Report:
+        """How it was found, and how wrong any entry may be."""
+        return self._report
+
+    def __getitem__(self, key: Any) -> Any:
+        c, arithmetic = self._series.c, self._series.arithmetic
+        if isinstance(key, slice):
+            if key.stop is None or key.stop < 0:
+                raise IndexError("the sequence is infinite: give the slice an end, as in v[:10].")
+            key = np.arange(*map(integer, (key.start or 0, key.stop, key.step or 1)))
+        index = np.asarray(min(int(key), len(c)) if isinstance(key, Integral) else key)
+        if index.dtype.kind not in "iu" or (index < 0).any():
+            raise IndexError("the entries of a sequence are counted by integers from 0.")
+        return arithmetic.export(
+            np.append(c, c[0] * 0)[np.minimum(index.astype(np.uint64), np.uint64(len(c)))]
+        )
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError("the sequence is infinite. Use v.coefficients, or a slice such as v[:10].")
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        self.__iter__()
+
+    def __repr__(self) -> str:
+        return f"Sequence with {len(self._series.c)} entries before its chop"
+
+
+@rules.compose.register(Operator, SequenceSolution)
+def _apply(operator: Operator, v: SequenceSolution) -> Any:
+    return operator @ v.coefficients
+
+
+def packed(solutions: list[Any]) -> Any:
+    """One solution, or a tuple for a system."""
+    return solutions[0] if len(solutions) == 1 else Several(solutions)

@@ -1,0 +1,1 @@
+"""Operators as expressions: their sums, products and blocks, and the rules that read them."""

@@ -1,0 +1,1 @@
+"""Infinite matrices at one precision: bands, terms of low rank, and blocks. No calculus."""

@@ -1,0 +1,152 @@
+"""An operator's matrix on given spaces, at one precision: bands plus terms of rank one."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy
+
+from infla.operators.algebra import rules
+from infla.operators.matrices.bands import Band, Rescaled, Total, Unit, chain, sparse, vector_block
+from infla.operators.numbers import Arithmetic, Array, Number, summed, support
+from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.space import Scalars, Space
+
+Row: TypeAlias = Callable[[int, int], Array]  # entries start to stop of an infinite row
+
+MAX_TERMS = 16  # terms are kept apart, to see what cancels; a product with more sums them first
+
+
+@dataclass(slots=True)
+class Form:
+    """The sum of `bands` and of column times row for each pair in `ranks`. Columns are finite."""
+
+    domain: Space
+    range: Space
+    arithmetic: Arithmetic
+    bands: tuple[Band, ...] = ()
+    ranks: tuple[tuple[Array, Row], ...] = ()
+
+    @property
+    def bandwidths(self) -> tuple[Any, Any]:
+        """(lower, upper); upper is infinite if a row is dense."""
+        lowers = [b.lower for b in self.bands] + [support(c) - 1 for c, _ in self.ranks]
+        uppers = [b.upper for b in self.bands] + [np.inf for _ in self.ranks]
+        return max(lowers, default=0), max(uppers, default=0)
+
+    def block(self, rows: builtins.range, columns: builtins.range) -> Array:
+        """A dense block."""
+        dense = self.arithmetic.zeros((len(rows), len(columns)))
+        if dense.size:
+            for band in self.bands:
+                dense = dense + band.block(rows, columns)
+            for column, row in self.ranks:
+                entries = row(columns.start, columns.stop)
+                dense = dense + np.outer(vector_block(column, rows, self.arithmetic), entries)
+        return dense
+
+    def sparse(self, rows: int, columns: int) -> Any:
+        """The top left corner as a SciPy CSR array. The precision must be double."""
+
+        matrix = scipy.sparse.csr_array((rows, columns))
+        if rows and columns:
+            for band in self.bands:
+                matrix = matrix + sparse(band, range(rows), range(columns))
+            for column, row in self.ranks:
+                entries = vector_block(column, range(rows), self.arithmetic)[:, None]
+                matrix = matrix + scipy.sparse.csr_array(entries) @ scipy.sparse.csr_array(
+                    row(0, columns)[None]
+                )
+        return matrix
+
+    def apply(self, u: Array) -> Array:
+        """The whole product with a finite vector."""
+        parts = [band.products(u)[0] for band in self.bands]
+        parts += [column * row(0, len(u)).dot(u) for column, row in self.ranks]
+        add = partial(summed, arithmetic=self.arithmetic)
+        return reduce(add, parts, self.arithmetic.zeros(1))
+
+    def scaled(self, factor: Number) -> Form:
+        """A multiple of this matrix."""
+        if factor == 0:
+            return Form(self.domain, self.range, self.arithmetic)
+        bands = tuple(Rescaled(factor, band) for band in self.bands)
+        ranks = tuple((column * factor, row) for column, row in self.ranks)
+        return Form(self.domain, self.range, self.arithmetic, bands, ranks)
+
+    def after(self, right: Form) -> Form:
+        """The product self @ right."""
+        lefts, rights = self.bands, right.bands
+        if len(lefts) * len(rights) > MAX_TERMS and min(len(lefts), len(rights)) > 1:
+            lefts, rights = (Total(lefts),), (Total(rights),)
+        bands = tuple(chain(first, second) for first in lefts for second in rights)
+        ranks = [(self.apply(column), row) for column, row in right.ranks]
+        if rights and self.ranks:
+            whole = rights[0] if len(rights) == 1 else Total(rights)
+            ranks += [
+                (column, row if isinstance(whole, Unit) else partial(whole.left_product, row))
+                for column, row in self.ranks
+            ]
+        kept = tuple((column, row) for column, row in ranks if support(column))
+        return Form(right.domain, self.range, self.arithmetic, bands, kept)
+
+    def into(self, space: Space) -> Form:
+        """This matrix, followed by the conversion to `space`."""
+        if space == self.range:
+            return self
+        if not self.bands and not self.ranks:
+            return Form(self.domain, space, self.arithmetic)
+        converter: Form = rules.conversion(self.range, space)
+        return converter.after(self)
+
+
+def banded(domain: Space, range_: Space, band: Band) -> Form:
+    """One band."""
+    return Form(domain, range_, band.arithmetic, (band,))
+
+
+def identity(space: Space) -> Form:
+    """The identity at the working precision."""
+    return banded(space, space, Unit(working()))
+
+
+def functional(space: Space, row: Row) -> Form:
+    """One row, at the working precision."""
+    return Form(space, Scalars(), working(), (), ((working().array([1]), row),))
+
+
+def common_range(forms: Iterable[Form]) -> Space:
+    """The space that all of these convert to. A zero matrix has no say."""
+    every = list(forms)
+    ranges = [form.range for form in every if form.bands or form.ranks] or [every[0].range]
+    return reduce(lambda a, b: a if a == b else rules.common(a, b), ranges)
+
+
+def total(forms: list[Form]) -> Form:
+    """The sum of matrices with one domain, with conversions inserted."""
+    target = common_range(forms)
+    forms = [form.into(target) for form in forms]
+    bands = tuple(band for form in forms for band in form.bands)
+    ranks = tuple(rank for form in forms for rank in form.ranks)
+    return Form(forms[0].domain, target, forms[0].arithmetic, bands, ranks)
+
+
+@rules.conversion.register(Space, Space)
+def _no_conversion(source: Space, target: Space) -> Form:
+    if source == target:
+        return identity(source)
+    raise DomainError(
+        f"{source} has no banded conversion to {target}. Check that the operators fit together; "
+        "A.on(space) binds one to a space."
+    )
+
+
+@rules.common.register(Space, Space)
+def _no_common_space(first: Space, second: Space) -> Space:
+    raise DomainError(f"operators into {first} and into {second} cannot be added.")

@@ -1,0 +1,163 @@
+"""Intervals and meshes. Their points are kept exactly, as floats or Fractions."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import sys
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import mpmath
+
+from infla.operators.numbers.arithmetic import Arithmetic, Number, show
+from infla.operators.numbers.elementary import is_complex
+from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.foreign import exact, is_number
+from infla.operators.numbers.precision import working
+
+Point: TypeAlias = Any
+Mesh: TypeAlias = tuple[Point, ...]
+
+UNIT: Mesh = (-1.0, 1.0)
+ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts as on it
+
+
+def point(x: Any) -> Point:
+    """A real, finite number, as a float if that is exact and else as a Fraction."""
+    if not is_number(x) or is_complex(exact(x)):
+        raise DomainError(
+            f"a point of an interval must be a real number, but it is {x!r:.60}."
+            + " A rectangle needs an operator built from Partial." * isinstance(x, tuple)
+        )
+    x = exact(x)
+    if not abs(x) <= sys.float_info.max:
+        raise DomainError(
+            f"a point of a domain is {show(x)}. Only finite intervals are offered, with ends in "
+            "double precision's range."
+        )
+    if float(x) == x:
+        return float(x)
+    if hasattr(x, "_mpf_"):
+        sign, mantissa, exponent, _ = x._mpf_
+        return Fraction((-1) ** sign * int(mantissa)) * Fraction(2) ** int(exponent)
+    return Fraction(x)
+
+
+def mesh_of(domain: Any) -> Mesh:
+    """A user's domain, checked."""
+    if isinstance(domain, str) or not hasattr(domain, "__len__") or len(domain) < 2:
+        raise DomainError(f"a domain needs two ends, as in (0, 1), but it is {domain!r:.60}.")
+    mesh = tuple(map(point, domain))
+    if not all(a < b for a, b in intervals(mesh)):
+        raise DomainError(
+            f"the domain {describe(mesh)} is empty or reversed. List its points in rising order."
+        )
+    if not max(1e-300, 4 * slack(mesh)) < mesh[-1] - mesh[0] < math.inf:
+        raise DomainError(
+            f"{describe(mesh)} is too short, too long or too far from 0 for double precision to "
+            "tell its points apart. Shift and rescale the variable."
+        )
+    return mesh
+
+
+def public(mesh: Mesh) -> tuple[Number, ...]:
+    """A mesh as users see it: mpmath numbers come back as they went in."""
+    if all(isinstance(x, float) for x in mesh):
+        return mesh
+
+    def restored(x: Point) -> Number:
+        if isinstance(x, float) or x.denominator & (x.denominator - 1):
+            return x
+        return mpmath.mp.make_mpf(
+            mpmath.libmp.from_man_exp(x.numerator, 1 - x.denominator.bit_length())
+        )
+
+    return tuple(map(restored, mesh))
+
+
+def intervals(mesh: Mesh) -> list[Mesh]:
+    """The pieces of a mesh."""
+    return list(itertools.pairwise(mesh))
+
+
+def describe(mesh: Mesh) -> str:
+    """A mesh, for a message."""
+    return f"[{', '.join(show(x, 16) for x in mesh)}]"
+
+
+def slack(mesh: Mesh, eps: Number = 2.0**-52) -> Number:
+    """The distance below which two points of this mesh count as one."""
+    return ULPS * eps * float(max(abs(mesh[0]), abs(mesh[-1])))
+
+
+def coincide(x: Point, y: Point, mesh: Mesh) -> bool:
+    """Whether two points differ by no more than rounding. A float is rounded to double."""
+    if x == y:
+        return True
+    apart = abs(Fraction(x) - Fraction(y))
+    bits = 53 if isinstance(x, float) and isinstance(y, float) else working().bits
+    return bool(apart * 2 ** (bits - 1) <= ULPS * Fraction(max(abs(mesh[0]), abs(mesh[-1]))))
+
+
+def merged(first: Mesh | None, second: Mesh | None) -> Mesh | None:
+    """The mesh with the breakpoints of both, which must have the same ends."""
+    if first is None or second is None or first == second:
+        return first or second
+    if (first[0], first[-1]) != (second[0], second[-1]):
+        error = DomainError(
+            f"the domains {describe(first)} and {describe(second)} differ. Build every Fun and "
+            "space of a problem on one domain, for example from x = Fun.identity(domain)."
+        )
+        error.meshes = first, second
+        raise error
+    extra = [x for x in second[1:-1] if not any(coincide(x, y, first) for y in first)]
+    return tuple(sorted([*first, *extra]))
+
+
+def outside(x: Number, mesh: Mesh) -> DomainError:
+    """The error for a point that is not in the domain."""
+    return DomainError(
+        f"x = {show(x, 17)} is outside the domain {describe((mesh[0], mesh[-1]))}. "
+        "Choose a point inside it, or build the problem on a larger domain."
+    )
+
+
+def half_length(interval: Mesh, arithmetic: Arithmetic) -> Number:
+    """(b - a) / 2."""
+    a, b = interval
+    if arithmetic.is_double and isinstance(a, float) and isinstance(b, float):
+        return (b - a) / 2
+    return arithmetic.number((Fraction(b) - Fraction(a)) / 2)
+
+
+def distance(a: Point, b: Point) -> Point:
+    """b - a, which Python would round to double before it subtracts a float from a Fraction."""
+    return b - a if type(a) is type(b) else Fraction(b) - Fraction(a)
+
+
+def near_zero(interval: Mesh, whole: Mesh) -> Mesh:
+    """Part of `whole`, both moved to 0 if they are far from it, where points round more finely."""
+    a, b = whole
+    if min(abs(a), abs(b)) <= b - a:
+        return interval
+    return tuple(distance(a, x) for x in interval)  # exact, as the ends are within a factor of 2
+
+
+def residue(x: Point, arithmetic: Arithmetic) -> Number:
+    """What rounding to this precision takes from a point."""
+    if isinstance(x, float):
+        return 0
+    return arithmetic.number(x - Fraction(point(arithmetic.number(x))))
+
+
+def from_unit(t: Any, interval: Mesh, arithmetic: Arithmetic) -> Any:
+    """The points of `interval` that correspond to t in [-1, 1].
+
+    Each is rounded on its own. A rounded midpoint would move them all one way.
+    """
+    a, b = (arithmetic.number(end) / 2 for end in interval)
+    middle, offsets = a + b, t * half_length(interval, arithmetic)
+    lost = (a - middle) + b if abs(a) > abs(b) else (b - middle) + a
+    lost += (residue(interval[0], arithmetic) + residue(interval[1], arithmetic)) / 2
+    return (offsets + lost if lost else offsets) + middle

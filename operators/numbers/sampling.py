@@ -1,0 +1,180 @@
+"""Calling users' functions: vectorised if they allow it, and at the working precision."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from infla.operators.numbers.arithmetic import (
+    DOUBLE,
+    Arithmetic,
+    Array,
+    Multiple,
+    RangeError,
+    in_range,
+    is_finite,
+    largest,
+    show,
+)
+from infla.operators.numbers.contexts import turn
+from infla.operators.numbers.elementary import each
+from infla.operators.numbers.errors import IllPosedError
+from infla.operators.numbers.mparray import MpArray
+from infla.operators.numbers.precision import using
+
+Caller = Callable[[Callable[..., Any], list[Array]], Array | None]
+
+COMPARED = 5  # points of a sample at which a function's values are compared with those in double
+AGREEMENT, DISAGREEMENT = 1e-13, 1e-7  # relative gaps, far enough apart that luck spans no rounding
+LIKE_DOUBLE = Multiple(DOUBLE.bits)  # mpmath's numbers, rounded as doubles are
+
+
+def _vectorised(function: Callable[..., Any], points: list[Array]) -> Array | None:
+    if points[0].size == 1:  # older NumPy would pass it to math.sin, with a warning
+        pair = _vectorised(function, [x.repeat(2) for x in points])
+        return None if pair is None else pair[:1].reshape(points[0].shape)
+    try:
+        values = np.asarray(function(*(x.copy() for x in points)))
+    except Exception:  # if the function is broken, and not just scalar, it fails again below
+        return None
+    return values if values.shape == points[0].shape else None
+
+
+def _pointwise(function: Callable[..., Any], points: list[Array]) -> Array:
+    values = [function(*point) for point in zip(*(x.ravel().tolist() for x in points))]
+    if np.ndim(values[0]):
+        raise TypeError(f"the function must return one number, but it returned {values[0]!r:.60}.")
+    plain = [value[()] if isinstance(value, np.ndarray) else value for value in values]
+    return np.array(plain).reshape(points[0].shape)
+
+
+def _call(function: Callable[..., Any], choices: list[list[Array]]) -> tuple[Array, Caller, int]:
+    """The values by the first way of calling that works, that way, and the choice that it took.
+
+    Each kind of argument is tried as arrays, and then singly.
+    """
+    for index, points in enumerate(choices):
+        if (values := _vectorised(function, points)) is not None:
+            return values, _vectorised, index
+        if points is not choices[-1]:
+            try:
+                return _pointwise(function, points), _pointwise, index
+            except (TypeError, AttributeError, IndexError):
+                continue
+    return _pointwise(function, choices[-1]), _pointwise, len(choices) - 1
+
+
+def _in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with mpmath's global context to itself while it runs."""
+
+    def call(*points: object) -> object:
+        with turn():
+            return function(*points)
+
+    return call
+
+
+def _require_numpys_values(
+    function: Callable[..., Any], caller: Caller, points: tuple[Array, ...], values: Array
+) -> None:
+    """Raise if a function means one thing on doubles and another on mpmath's numbers.
+
+    Rounding may part the two as well, but then it does so for mpmath's numbers of 53 bits too.
+    """
+    picks = np.linspace(0, values.size - 1, COMPARED).round().astype(int)
+    doubles, fine = [DOUBLE.array(x.ravel()[picks]) for x in points], values.ravel()[picks]
+    try:
+        with np.errstate(over="raise", under="raise"):
+            plain = LIKE_DOUBLE.array(caller(function, doubles))
+        seen = is_finite(plain) & (
+            np.abs(plain) > np.finfo(float).tiny
+        )  # Python underflows quietly
+        gaps, size = np.abs(plain - fine)[seen], max(largest(fine), largest(plain[seen]))
+        if largest(gaps) <= DISAGREEMENT * size:
+            return
+        rounded = caller(function, [LIKE_DOUBLE.array(x).view(MpArray) for x in doubles])
+        if not largest(LIKE_DOUBLE.array(rounded) - fine) <= AGREEMENT * size:
+            return
+    except Exception:  # it need not take doubles, nor stay in their range
+        return
+    at = np.flatnonzero(seen)[gaps.argmax()]
+    raise TypeError(
+        f"at {', '.join(show(x[at]) for x in doubles)} the function is {show(plain[at])} on "
+        f"doubles, but {show(fine[at])} on mpmath's numbers. Likely causes: np.array and "
+        "np.asarray make plain arrays of objects, whose .real and .imag are wrong, so write "
+        "np.asanyarray; and mpmath has no -0.0, so stay off branch cuts. Or write the function "
+        "for one number, with mpmath's functions."
+    )
+
+
+def _are_doubles(values: Array) -> bool:
+    """Whether values were rounded to double. Constants and short binary fractions are exact."""
+    try:
+        rounded = DOUBLE.array(values)
+    except RangeError:
+        return False
+    if (rounded == rounded.flat[0]).all():
+        return False
+    single = rounded.astype(np.complex64)
+    return bool((rounded == values).all() and (single != rounded).any())
+
+
+def sample(
+    function: Callable[..., Any], arithmetic: Arithmetic, *points: Array
+) -> tuple[Array, bool]:
+    """Finite values of `function` at `points`, and whether it gave fewer digits than asked.
+
+    Integer points are offered as floating-point numbers first, since powers of NumPy's
+    integers overflow silently.
+    """
+    require_arity(function, len(points))
+    indices = points[0].dtype.kind == "i"
+    with np.errstate(all="ignore"), using(arithmetic):
+        first = [arithmetic.export(arithmetic.array(x)) if indices else x for x in points]
+        if arithmetic.is_double:
+            choices = [first, list(points)] if indices else [first]
+        else:
+            first = [arithmetic.export(x) for x in first]
+            choices = [first, [x if indices else DOUBLE.array(x) for x in points]]
+            function = _in_turn(function)
+        raw, caller, choice = _call(function, choices)
+        values = in_range(arithmetic.array(raw), raw)
+        require_finite(values, *points)
+        if arithmetic.is_double:
+            return values, False
+        if not choice:
+            _require_numpys_values(function, caller, points, values)
+        whole_numbers = indices and each(lambda v: not v.imag and not v.real % 1, values).all()
+        return values, not whole_numbers and _are_doubles(values)
+
+
+def require_arity(function: Any, count: int) -> None:
+    """Raise for a function of too few arguments. A ufunc would take the last one as its output."""
+    taken = function.nin if isinstance(function, np.ufunc) else count
+    if inspect.isfunction(function) and not function.__code__.co_flags & inspect.CO_VARARGS:
+        taken = min(function.__code__.co_argcount, count)
+    if taken != count:
+        wanted = "f(x, y)" if count == 2 else "f(x)"
+        raise TypeError(
+            f"a function {wanted} is needed, but {function.__name__} takes {taken} argument(s)."
+        )
+
+
+def require_finite(values: Array, *points: Array) -> None:
+    """Raise, naming the place, unless every value is finite."""
+    finite = is_finite(values)
+    if not finite.all():
+        at = np.flatnonzero(~finite)[0]
+        place = ", ".join(show(np.broadcast_to(x, values.shape).flat[at]) for x in points)
+        raise IllPosedError(
+            f"the function is {values.flat[at]} at {place}. "
+            + (
+                "Each row or index from 0 on must give a finite entry."
+                if points[0].dtype.kind == "i"
+                else "It must be finite on the whole domain"
+                + ("." if len(points) == 1 else "; a singular kernel is not offered.")
+            )
+        )

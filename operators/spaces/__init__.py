@@ -1,0 +1,1 @@
+"""The spaces, a file each, and series in them."""

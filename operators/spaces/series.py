@@ -1,0 +1,287 @@
+"""A Chebyshev series on one interval, which remembers how well it is known."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from infla.operators.numbers import (
+    Arithmetic,
+    Array,
+    Number,
+    each,
+    given,
+    imag,
+    in_range,
+    is_finite,
+    largest,
+    noise,
+    norm,
+    real,
+    summed,
+    support,
+)
+from infla.operators.numbers.domains import Mesh, from_unit, half_length, near_zero, residue
+from infla.operators.numbers.errors import IllPosedError
+from infla.operators.spaces import transforms
+
+MAX_RECIPE = 200  # steps of arithmetic on exact data that can be repeated at a higher precision
+
+
+class Tracking(IntEnum):
+    """Which errors a series passes on. A result takes the least of its operands'."""
+
+    NONE = 0
+    DATA = 1  # those of the other operands, as if the arithmetic itself were exact
+    ALL = 2
+
+
+@dataclass(eq=False, slots=True)
+class Series:
+    """The sum of c_j T_j on `interval`. Operands of a method share interval and arithmetic.
+
+    Attributes
+    ----------
+    noise
+        Samples of the series' own error, one series a row, or None if it has none beyond one
+        rounding. Every operation maps them by its derivative, so errors that cancel are seen to.
+    recipe
+        For exact data, how to build the series again at a higher precision.
+    bits
+        The precision of its coarsest source, where that is below the arithmetic's.
+    """
+
+    c: Array
+    interval: Mesh
+    arithmetic: Arithmetic
+    noise: Array | None = None
+    recipe: tuple[Any, ...] | None = None
+    bits: float = math.inf
+    tracking: Tracking = Tracking.ALL
+
+    @staticmethod
+    def exact(values: Any, interval: Mesh, arithmetic: Arithmetic) -> Series:
+        """The polynomial with these coefficients, which may have more digits than `arithmetic`."""
+        c = in_range(arithmetic.array(values), values)
+        return Series(c, interval, arithmetic, recipe=(1, Series.exact, values, interval))
+
+    @staticmethod
+    def identity(interval: Mesh, arithmetic: Arithmetic) -> Series:
+        """The function x."""
+        c = [from_unit(0, interval, arithmetic), half_length(interval, arithmetic)]
+        return Series(np.array(c), interval, arithmetic, recipe=(1, Series.identity, interval))
+
+    def at(self, arithmetic: Arithmetic) -> Series:
+        """This series in another arithmetic."""
+        if arithmetic is self.arithmetic:
+            return self
+        finer = arithmetic.bits > self.arithmetic.bits
+        if finer and self.recipe:
+            _, step, *operands = self.recipe
+            if not isinstance(operands[0], Series):
+                operands.append(arithmetic)
+            again: Series = step(
+                *(x.at(arithmetic) if isinstance(x, Series) else x for x in operands)
+            )
+            return again
+        samples = self.doubt() if finer else self.noise
+        return replace(
+            self,
+            c=arithmetic.array(self.c),
+            arithmetic=arithmetic,
+            noise=None if samples is None else arithmetic.array(samples),
+            bits=min(self.bits, self.arithmetic.bits) if finer else self.bits,
+        )
+
+    def doubt(self) -> Array:
+        """Samples of the error, one rounding of each coefficient included."""
+        rounded = noise.rounding(self.c, self.arithmetic.eps)
+        return rounded if self.noise is None else summed(self.noise, rounded, self.arithmetic)
+
+    def size(self) -> Number:
+        """About the largest absolute value."""
+        rough = len(self.c) <= (2 if self.tracking else 32)  # an iterate's size is only a scale
+        return np.add.reduce(np.abs(self.c)) if rough else transforms.peak(self.c)[0]
+
+    def _derive(self, c: Array, samples: Array | None, step: Any, *others: Any) -> Series:
+        """The result of `step` on this series and `others`."""
+        if self.arithmetic.is_double and np.count_nonzero(np.isfinite(c)) < len(c):
+            raise IllPosedError("arithmetic on a Fun overflowed. Rescale the problem.")
+        other = others[0] if others and isinstance(others[0], Series) else self
+        recipe = None
+        if self.recipe and other.recipe:
+            steps = 1 + self.recipe[0] + other.recipe[0] * (bool(others) and other is others[0])
+            recipe = (steps, step, self, *others) if steps <= MAX_RECIPE else None
+        bits, tracking = min(self.bits, other.bits), min(self.tracking, other.tracking)
+        return Series(c, self.interval, self.arithmetic, samples, recipe, bits, tracking)
+
+    def _passed(self, tracking: Tracking) -> Array | None:
+        """The error samples that this operand passes to a result with this tracking."""
+        if tracking is Tracking.NONE:
+            return None
+        return self.doubt() if self.tracking is Tracking.ALL else self.noise
+
+    def _mapped(self, linear: Any, step: Any, *arguments: Any, summing: Number = 0) -> Series:
+        """The result of a linear map of the coefficients.
+
+        If its constant term is `summing` times a sum of them all, that rounds, however it cancels.
+        """
+        samples = self._passed(self.tracking)
+        mapped = None if samples is None else linear(samples)
+        if summing and mapped is not None and self.tracking is Tracking.ALL:
+            level = norm(self.c) * summing * self.arithmetic.eps * (len(self.c) > 1)
+            mapped[:, :1] += noise.pattern(1, noise.seed_of(self.c) + hash(arguments)) * level
+        return self._derive(linear(self.c), mapped, step, *arguments)
+
+    def _total(self, *samples: Array | None) -> Array | None:
+        total = None
+        for part in samples:
+            if part is not None:
+                total = part if total is None else summed(total, part, self.arithmetic)
+        return total
+
+    def scale(self, factor: Number, divide: bool = False) -> Series:
+        """The product with a number, or the quotient by it."""
+        number, ufunc = self.arithmetic.number(factor), np.divide if divide else np.multiply
+        samples = None if self.noise is None else ufunc(self.noise, number)
+        return self._derive(ufunc(self.c, number), samples, Series.scale, factor, divide)
+
+    def add(self, other: Series) -> Series:
+        """The sum."""
+        tracking = min(self.tracking, other.tracking)
+        c = summed(self.c, other.c, self.arithmetic)
+        samples = self._total(self._passed(tracking), other._passed(tracking))
+        return self._derive(c[: support(c) or 1], samples, Series.add, other)
+
+    def multiply(self, other: Series) -> Series:
+        """The product."""
+        arithmetic, tracking = self.arithmetic, min(self.tracking, other.tracking)
+        c = transforms.product(self.c, other.c, arithmetic)
+        by_fft = min(len(self.c), len(other.c)) > transforms.DIRECT_PRODUCT
+        floor = largest(c) * arithmetic.eps
+        keep = support(np.abs(c) > floor / (1 if by_fft else 64)) or 1
+        if self.recipe and other.recipe and not by_fft:
+            keep = support(c) or 1
+        parts = [
+            transforms.product(first.c, samples, arithmetic)
+            for first, second in ((self, other), (other, self))
+            if (samples := second._passed(tracking)) is not None
+        ]
+        if tracking is Tracking.ALL:
+            parts.append(np.concatenate([c[:keep] * 0, c[keep:]]) * noise.pattern(1))
+            if min(len(self.c), len(other.c)) > 1:  # the terms of each sum round before they cancel
+                terms = transforms.product(np.abs(self.c), np.abs(other.c), arithmetic)[:keep]
+                level = floor / 4 if by_fft else np.minimum(terms * (arithmetic.eps / 2), 4 * floor)
+                parts.append(noise.pattern(keep, noise.seed_of(c) + 1) * level)
+        total = self._total(*parts)
+        if total is not None:  # errors of far higher degree than any operand's are second order
+            lengths = [x.noise.shape[1] for x in (self, other) if x.noise is not None]
+            total = total[:, : max([2 * keep + 8, *lengths])]
+        return self._derive(c[:keep], total, Series.multiply, other)
+
+    def diff(self) -> Series:
+        """The derivative."""
+        half = half_length(self.interval, self.arithmetic)
+        return self._mapped(lambda c: transforms.derivative(c, self.arithmetic) / half, Series.diff)
+
+    def cumsum(self) -> Series:
+        """The integral from the left end."""
+        arithmetic, half = self.arithmetic, half_length(self.interval, self.arithmetic)
+        return self._mapped(
+            lambda c: transforms.antiderivative(c, arithmetic) * half, Series.cumsum, summing=half
+        )
+
+    def integral(self) -> Series:
+        """The integral over the interval, as a constant."""
+        arithmetic, half = self.arithmetic, half_length(self.interval, self.arithmetic)
+        return self._mapped(
+            lambda c: transforms.integral(c[..., None, :], arithmetic) * half,
+            Series.integral,
+            summing=half,
+        )
+
+    def value(self, x: Number) -> Series:
+        """The value at a point, as a constant."""
+        if x in self.interval:
+            sign = 1 if x == self.interval[1] else -1
+            return self._mapped(lambda c: transforms.at_end(c, sign), Series.value, x, summing=1)
+        points = self.arithmetic.array([x])
+        return self._mapped(lambda c: self.evaluate(points, c), Series.value, x, summing=1)
+
+    def part(self, name: str) -> Series:
+        """The real part, the imaginary part or the conjugate."""
+        function = {"real": real, "imag": imag, "conjugate": np.conjugate}[name]
+        return self._mapped(function, Series.part, name)
+
+    def restrict(self, interval: Mesh) -> Series:
+        """The same function on part of the interval; a constant moves to any interval."""
+        if interval == self.interval:
+            return self
+        arithmetic = self.arithmetic
+
+        def resampled(c: Array) -> Array:
+            if c.shape[-1] == 1:
+                return c
+            nodes = transforms.grid(transforms.grid_size(c.shape[-1]), arithmetic)
+            values = self.on_part(nodes, interval, c)
+            return transforms.to_coefficients(values, arithmetic)[..., : c.shape[-1]]
+
+        result = self._mapped(resampled, Series.restrict, interval)
+        result.interval = interval
+        if len(self.c) > 1:
+            floor = self.size() * arithmetic.eps
+            result.c = result.c[: support(np.abs(result.c) > floor) or 1]
+            if self.tracking is Tracking.ALL:
+                white = noise.pattern(len(result.c) + 2, noise.seed_of(result.c)) * floor
+                result.noise = self._total(result.noise, white)
+        return result
+
+    def evaluate(self, x: Array, c: Array | None = None) -> Array:
+        """Values at a vector of points: of this series, or of each one in `c`."""
+        c = self.c if c is None else c
+        if c.ndim > 1:
+            return np.array([self.evaluate(x, row) for row in c])
+        offset, end = self.locate(x)
+        return transforms.clenshaw(c, offset, end, self.arithmetic)
+
+    def on_part(self, t: Array, interval: Mesh, c: Array | None = None) -> Array:
+        """`evaluate` at the points of part of the interval that correspond to t in [-1, 1]."""
+        whole, part = (near_zero(x, self.interval) for x in (self.interval, interval))
+        moved = self if whole is self.interval else replace(self, interval=whole)
+        return moved.evaluate(from_unit(t, part, self.arithmetic), c)
+
+    def locate(self, x: Array) -> tuple[Array, Array]:
+        """Points mapped to [-1, 1], as offsets from the nearest of -1, 0 and 1, and that one."""
+        arithmetic = self.arithmetic
+        a, b = map(arithmetic.number, self.interval)
+        half = half_length(self.interval, arithmetic)
+        left, right = (
+            ((x - end) - lost if (lost := residue(exact, arithmetic)) else x - end) / half
+            for end, exact in zip((a, b), self.interval)
+        )
+        low, high = left < 0.5, right > -0.5
+        middle = x / half if a == -b else left - 1
+        offset = np.where(low, left, np.where(high, right, middle))
+        return offset, high.astype(float) - low
+
+
+def mesh_from(pieces: tuple[Series, ...]) -> Mesh:
+    """The ends and breakpoints of a piecewise function."""
+    return (pieces[0].interval[0], *(piece.interval[1] for piece in pieces))
+
+
+def checked(values: Any, what: str, arithmetic: Arithmetic, dimensions: int = 1) -> Array:
+    """A private copy of a user's finite coefficients, with all their digits."""
+    array = np.array(values)
+    if array.ndim != dimensions or not array.size:
+        raise ValueError(
+            f"{what} must be a non-empty {dimensions}-D array, but its shape is {array.shape}."
+        )
+    if not is_finite(arithmetic.array(array)).all():
+        raise IllPosedError(f"{what} holds NaN or infinity. Give finite numbers.")
+    return each(partial(given, what=what), array) if array.dtype.hasobject else array
