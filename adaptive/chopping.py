@@ -94,3 +94,8 @@ def cut(c: Array, size: Number, tol: Number, eps: Number) -> int:
         return 1
     full = max(chop(c, eps, ends=True) or len(c), support(np.abs(c) > 4 * eps * top))
     return min(full, within(c, tol * size / 8) if tol else len(c), support(c))
+
+
+def plateau_end(length: int) -> int:
+    """How many coefficients it takes to see the plateau of a series of this length."""
+    return length + length // 4 + 8

@@ -11,13 +11,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from infla.operators.numbers import Arithmetic
 from infla.operators.numbers.errors import ConvergenceError
 
 QUICK_WORK = 1.5e9  # what any solve may spend with no sign of success
 CALL = 1e5  # one step of Python's, such as a transform or a product of series
-MPMATH_COST = 4000  # a multiplication of mpmath's
-LONG_NUMBER = 2000  # the bits at which that cost has doubled
 
 
 class ExhaustedError(ConvergenceError):
@@ -34,11 +31,6 @@ class Allowance:
 
 
 _CURRENT: ContextVar[Allowance | None] = ContextVar("infla.effort", default=None)
-
-
-def cost(arithmetic: Arithmetic) -> float:
-    """The work of one multiplication."""
-    return 1 if arithmetic.is_double else MPMATH_COST * (1 + arithmetic.bits / LONG_NUMBER)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR, Sweep
 from infla.adaptive.stopping import Outcome
 from infla.operators.matrices.bands import chunks
-from infla.operators.numbers import Array, Number, largest, noise, norm, padded
+from infla.operators.numbers import Array, Number, dot, largest, noise, norm, padded
 
 # Safety factors, set on the tuning seed of benchmarks/families.
 MEASURED = 2  # on an error that was solved for
@@ -59,16 +59,6 @@ class Estimate:
     parts: list[Parts]
     correction: Array
     excess: Number
-
-
-def dot(g: Array, d: Array) -> Any:
-    """g^H d along the last axis, for vectors of any lengths."""
-    count = min(len(g), d.shape[-1])
-    if g.dtype.hasobject or d.dtype.hasobject:
-        return (d[..., :count] * g[:count].conj()).sum(-1)
-    if count < 2048:
-        return d[..., :count].dot(g[:count].conj())
-    return np.einsum("...i,i", d[..., :count], g[:count].conj())
 
 
 def _spread(g: Array, doubt: Array | None) -> Number:

@@ -16,16 +16,17 @@ from infla.operators.matrices.bands import (
     CHUNK,
     WIDE,
     Band,
+    Row,
     Total,
     band_times,
     chunks,
     sparse,
     vector_block,
 )
-from infla.operators.matrices.forms import Form, Row
-from infla.operators.matrices.interlacing import BlockForm, Spread, share, spread_row
+from infla.operators.matrices.interlacing import Spread, share, spread_row
 from infla.operators.numbers import Arithmetic, Array, Number, largest, support
 from infla.operators.numbers.errors import IllPosedError
+from infla.operators.spaces.forms import BlockForm, Form
 
 KEPT = 2**15  # rows, or columns, of the matrix itself that are kept once generated
 

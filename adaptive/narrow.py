@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from infla.adaptive.effort import cost
 from infla.adaptive.matrix import KEPT, AlmostBanded, inverse_scale
 from infla.adaptive.pool import Pool
 from infla.operators.matrices.interlacing import share
@@ -273,7 +272,7 @@ class NarrowPanel:
     def work(matrix: AlmostBanded, n: int) -> float:
         """About how many multiplications of doubles, one at a time, n columns are worth."""
         width = 2 * matrix.lower + matrix.upper + len(matrix.rows)
-        return n * (2 * matrix.lower + COLUMN_COST) * width * cost(matrix.arithmetic)
+        return n * (2 * matrix.lower + COLUMN_COST) * width * matrix.arithmetic.cost
 
     def reflect(self, b: Array, undo: bool = False) -> None:
         """Apply this stretch of Q^H, or of Q, to each row of b."""

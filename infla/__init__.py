@@ -23,7 +23,9 @@ from infla.operators.numbers.errors import (
     InflaError,
 )
 from infla.operators.numbers.precision import precision
-from infla.operators.spaces.space import Chebyshev, Ultraspherical
+from infla.operators.spaces.chebyshev import Chebyshev, Ultraspherical
+from infla.operators.spaces.fourier import Fourier
+from infla.operators.spaces.legendre import Legendre
 from infla.problems.conditions import dirichlet, neumann, periodic, robin
 from infla.problems.kronecker import Partial
 from infla.solvers.eigen.eigs import eigs
@@ -43,6 +45,7 @@ __all__ = [
     "Derivative",
     "DomainError",
     "Evaluation",
+    "Fourier",
     "Fredholm",
     "Fun",
     "Fun2",
@@ -52,6 +55,7 @@ __all__ = [
     "InflaError",
     "Integral",
     "Jump",
+    "Legendre",
     "Multiplication",
     "Operator",
     "Partial",

@@ -11,6 +11,7 @@ from infla.functions.elementwise import Elementwise
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import DOUBLE, Array, is_number, whole
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.space import Space
 from infla.problems.equations import Equations
 from infla.problems.problem import Problem, posed
 from infla.solvers.digits import to_digits
@@ -28,6 +29,7 @@ def solve(
     bc: Any = (),
     *,
     domain: Any = None,
+    space: Space | None = None,
     tol: Any = None,
     digits: int | None = None,
     n: Any = None,
@@ -53,6 +55,9 @@ def solve(
         that returns a list of what is to be zero.
     domain
         The ends and any breakpoints. By default, those of the problem's Funs, or else (-1, 1).
+    space
+        `Chebyshev()`, `Legendre()` or `Fourier()`: the basis of the solution. The data are
+        converted to it. In a Fourier space an equation takes no conditions.
     tol
         The error allowed, relative to the solution's largest value. By default, as small as the
         working precision allows.
@@ -106,7 +111,7 @@ def solve(
         checked_tolerance(tol, working()), n, None if max_n is None else whole(max_n, "max_n", 1)
     )
     with watching("solving", progress):
-        attempt = _attempt(L, f, bc, domain, options, method_named(method), guess, digits)
+        attempt = _attempt(L, f, bc, domain, space, options, method_named(method), guess, digits)
         if digits is not None:
             return packed(to_digits(attempt, digits, fixed_size=n is not None))
         solutions = attempt(None)
@@ -115,24 +120,32 @@ def solve(
 
 
 def _attempt(
-    L: Any, f: Any, bc: Any, domain: Any, options: Options, method: Method, guess: Any, digits: Any
+    L: Any,
+    f: Any,
+    bc: Any,
+    domain: Any,
+    space: Space | None,
+    options: Options,
+    method: Method,
+    guess: Any,
+    digits: Any,
 ) -> Callable[[Any], list[Any]]:
     """The solve at the working precision, as a function of an earlier attempt's solutions."""
     if isinstance(L, Operator) and L._signature.kind == "plane":
-        if digits is not None or not working().is_double or method is not ULTRASPHERICAL:
+        if digits is not None or not working().is_double or method is not ULTRASPHERICAL or space:
             raise ValueError(
-                "on a rectangle, digits=, precision(...) and method= are not offered: the solver "
-                "works in double precision. Use tol=."
+                "on a rectangle, digits=, precision(...), space= and method= are not offered: the "
+                "solver works in double precision. Use tol=."
             )
         return lambda _: [solve_on_rectangle(L, f, bc, domain, options)]
     written = callable(L) and not is_number(L) and not isinstance(L, Elementwise)
     if written or callable(bc):
-        equations = Equations(L, f, bc, domain, guess)
+        equations = Equations(L, f, bc, domain, guess, space)
         return lambda last: solve_equations(equations, last, options, method)
-    operator, conditions, mesh = posed(L, f, bc, domain)
+    linear = posed(L, f, bc, domain, space)
 
     def attempt(_: Any) -> list[Any]:
-        problem = Problem(operator, conditions, mesh)
+        problem = Problem(*linear)
         return method.solve(problem, *problem.data(f, options.tol), options)
 
     return attempt

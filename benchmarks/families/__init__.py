@@ -10,6 +10,7 @@ from benchmarks.families import (
     rectangles,
     sequences,
     singular,
+    spaces,
     systems,
 )
 
@@ -22,6 +23,7 @@ FAMILIES = {
     "integral": (integral.KINDS, 120),
     "nonlinear": (nonlinear.KINDS, 180),
     "eigenvalues": (eigenvalues.KINDS, 180),
+    "spaces": (spaces.KINDS, 160),
     "rectangles": (rectangles.KINDS, 100),
     "sequences": (sequences.KINDS, 120),
     "digits": (digits.KINDS, 70),

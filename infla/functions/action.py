@@ -6,21 +6,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from infla.functions.cells import Cells
-from infla.functions.ufuncs import Pieces
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Grid, grid_of, restricted
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, finest, is_complex
+from infla.operators.algebra.calculus import Coefficient
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, finest, is_complex
 from infla.operators.numbers.domains import Mesh, from_unit, intervals, merged, outside, slack
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import using, working
-from infla.operators.spaces.series import Series, mesh_from
+from infla.operators.spaces.series import Pieces, Series, mesh_from, piecewise
 from infla.operators.spaces.transforms import at_end, grid, grid_size, to_values
 
 FEWEST_DRAWN, MOST_DRAWN = 512, 2**21  # points of a graph, unless its series needs more
-MANY = 10**9  # points times coefficients, beyond which short local series are quicker
 
 
 def images(grid: Grid, blocks: Sequence[Series], rows: Sequence[Mesh]) -> list[Series]:
@@ -31,12 +30,17 @@ def images(grid: Grid, blocks: Sequence[Series], rows: Sequence[Mesh]) -> list[S
         image = image.restrict(rows[i])  # only a number, which has no interval of its own, moves
         totals[i] = totals[i].add(image) if i in totals else image
     return [
-        totals.get(i) or Series.exact([0], row, blocks[0].arithmetic) for i, row in enumerate(rows)
+        totals.get(i) or Series.exact([0], blocks[0].space.on(row), blocks[0].arithmetic)
+        for i, row in enumerate(rows)
     ]
 
 
-def applied(operator: Operator, functions: Sequence[Pieces]) -> list[Pieces]:
-    """An operator's image of some functions. A functional gives one constant function."""
+def applied(operator: Operator, functions: Sequence[Pieces], stay: bool = False) -> list[Pieces]:
+    """An operator's image of some functions. A functional gives one constant function.
+
+    With `stay`, the operator's coefficients must fit the functions' space. Else any that is not in
+    it takes all to Chebyshev's.
+    """
     signature = operator._signature
     if signature.kind not in (None, "functions") or signature.columns != len(functions):
         raise TypeError(
@@ -50,6 +54,17 @@ def applied(operator: Operator, functions: Sequence[Pieces]) -> list[Pieces]:
     mesh = operator._refined(mesh)
     arithmetic = finest(working(), *(function[0].arithmetic for function in functions))
     blocks = [s for f in functions for s in restricted([piece.at(arithmetic) for piece in f], mesh)]
+    parts = (
+        [x for x in operator._walk() if isinstance(x, Coefficient) or not x._known]
+        if not stay
+        else []
+    )
+    kinds = {
+        type(x.pieces[0].space if isinstance(x, Coefficient) else x.domain_space.base())
+        for x in parts
+    }
+    if kinds - {type(blocks[0].space)}:
+        blocks = [x.in_chebyshev() for x in blocks]
     rows = intervals(mesh) * signature.rows or [(mesh[0], mesh[-1])]
     with using(arithmetic):
         results, count = images(grid_of(operator, mesh), blocks, rows), len(mesh) - 1
@@ -68,36 +83,17 @@ def inside(x: Any, mesh: Mesh, arithmetic: Arithmetic) -> Array:
     return np.asarray(np.minimum(np.maximum(points, a), b), points.dtype)
 
 
-def _values(series: Series, x: Array) -> Array:
-    if not series.arithmetic.is_double or len(x) * len(series.c) < MANY or len(x) < 4096:
-        return series.evaluate(x)
-    offset, end = series.locate(x)
-    near = 2 * np.arcsin(np.sqrt(np.abs(offset) / 2))
-    return Cells(series.c).at(
-        np.select([end > 0, end < 0], [near, np.pi - near], np.arccos(offset))
-    )
-
-
-def evaluated(pieces: Pieces, x: Any, side: str | None) -> Any:
+def evaluated(pieces: Pieces, x: ArrayLike, side: str | None) -> Number:
     """The values at a user's point or array of points."""
-    arithmetic, mesh = finest(working(), pieces[0].arithmetic), mesh_from(pieces)
-    points = inside(x, mesh, arithmetic)
-    flat = points.ravel()
-    if len(pieces) == 1:
-        values = _values(pieces[0].at(arithmetic), flat)
-    else:
-        gap = slack(mesh, arithmetic.eps) * {None: 0, "left": -1, "right": 1}[side]
-        knots = arithmetic.array(mesh[1:-1])
-        which = np.searchsorted(knots, flat + gap, "left" if side == "left" else "right")
-        values = arithmetic.zeros(len(flat), *(piece.c for piece in pieces))
-        for p in np.unique(which):
-            values[which == p] = _values(pieces[p].at(arithmetic), flat[which == p])
+    arithmetic = finest(working(), pieces[0].arithmetic)
+    points = inside(x, mesh_from(pieces), arithmetic)
+    values = piecewise([piece.at(arithmetic) for piece in pieces], points.ravel(), side)
     return arithmetic.export(values.reshape(points.shape)[()])
 
 
 def curve(series: Series) -> tuple[Array, Array]:
     """Points of a graph in double, ends included, fine enough to draw its shortest wave."""
-    c = DOUBLE.array(series.c)
+    c = series.space.to_chebyshev(DOUBLE.array(series.c), DOUBLE)
     n = grid_size(max(min(8 * len(c), max(2 * len(c), MOST_DRAWN)), FEWEST_DRAWN))
     t = np.concatenate([[1], grid(n, DOUBLE), [-1]])
     y = np.concatenate([at_end(c, 1), to_values(c, n, DOUBLE), at_end(c, -1)])

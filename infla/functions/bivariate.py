@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from infla.adaptive.chopping import chop, within
-from infla.adaptive.progress import tick, watching
-from infla.functions.construct import FEW_CHECKS, off_grid, with_all_digits
+from infla.adaptive.chopping import within
+from infla.functions.resolve import FIRST_GRID, Sampler, Shape
 from infla.functions.roughness import is_hopeless
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest, support
+from infla.functions.sources import FEW_CHECKS, first_grid, off_grid, slopes_of, with_all_digits
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest
 from infla.operators.numbers.domains import Mesh, describe, from_unit
 from infla.operators.numbers.errors import ConvergenceError
-from infla.operators.numbers.precision import working
-from infla.operators.numbers.sampling import sample
-from infla.operators.spaces.transforms import grid, to_coefficients, to_values
+from infla.operators.numbers.sampling import require_finite, sample
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.series import Series, error_length
+from infla.operators.spaces.transforms import grid, grid_size, to_coefficients, to_values
 
 Rectangle: TypeAlias = tuple[Mesh, Mesh]
-Sampler: TypeAlias = Callable[[Array, Array, bool], tuple[Array, Number]]
 
-MAX_SAMPLES = {True: 2**24, False: 2**16}  # in double, and above it
+SURFACE = 4  # times the limit on the samples of one variable
 CHECKS = off_grid(40, [3, 6])
-ZOOM_AT = {True: 2**17, False: 2**12}  # samples that cost more than asking if more can help
-CURIOSITY = 256  # the samples a side after which a plateau is taken for noise
+SPARSE = 128  # the coefficients a side, below which a height is read on a finer grid
 
 
 def coefficients2(values: Array, arithmetic: Arithmetic = DOUBLE) -> Array:
@@ -43,107 +42,114 @@ def on_product(c: Array, s: Array, t: Array) -> Array:
     return np.asarray(vander(s, len(c) - 1).dot(c).dot(vander(t, c.shape[1] - 1).T))
 
 
-class Callable2:
-    """A user's f(x, y), as a sampler: values at (s_i, t_j), and their relative uncertainty."""
+class Surface(Sampler):
+    """A function on a rectangle, which a subclass can evaluate at (s_i, t_j) in [-1, 1]^2."""
+
+    first: Shape
+    _truth: Array | None = None
+
+    def __init__(self, rectangle: Rectangle, arithmetic: Arithmetic) -> None:
+        self.rectangle, self.arithmetic = rectangle, arithmetic
+        self.first, self.limit = (FIRST_GRID, FIRST_GRID), SURFACE * arithmetic.longest
+
+    def at(self, s: Array, t: Array) -> Array:
+        """The values."""
+        raise NotImplementedError
+
+    def axes(self, *unit: Array) -> list[Array]:
+        """The points of the sides."""
+        return [from_unit(x, side, self.arithmetic) for x, side in zip(unit, self.rectangle)]
+
+    def coefficients(self, values: Array) -> Array:
+        return coefficients2(values, self.arithmetic)
+
+    def height(self, c: Array) -> Number:
+        size = largest(c) or 1
+        return size * largest(values2(DOUBLE.array(c / size), c.shape))
+
+    def miss(self, c: Array) -> Number:
+        checks = with_all_digits(
+            CHECKS if self.arithmetic.is_double else FEW_CHECKS, self.arithmetic
+        )
+        self._truth = self.at(checks, -checks) if self._truth is None else self._truth
+        return largest(on_product(c, checks, -checks) - self._truth)
+
+    def is_hopeless(self, values: Array, level: Number, eps: Number) -> bool:
+        """Judged on the roughest line of the grid, in each direction."""
+        for axis, lines in enumerate((values.T, values)):
+            c = to_coefficients(lines, self.arithmetic)
+            worst = int(np.abs(c[:, c.shape[1] // 2 :]).max(axis=1).argmax())
+            fixed = grid(len(lines), self.arithmetic)[worst : worst + 1]
+
+            def along(t: Array, axis: int = axis, fixed: Array = fixed) -> Array:
+                return self.at(*((fixed, t) if axis else (t, fixed))).ravel()
+
+            line = Series(c[worst], chebyshev(self.rectangle[axis]), self.arithmetic)
+            share = largest(values) / (largest(lines[worst]) or 1)
+            if is_hopeless(along, line, self.limit // len(lines), level * share, eps):
+                return True
+        return False
+
+    def failure(self, c: Array, limit: int) -> Exception:
+        return ConvergenceError(
+            f"the function cannot be resolved within the limit of {limit} samples on "
+            f"{' x '.join(map(describe, self.rectangle))}. It must be smooth on the whole "
+            "rectangle; if it is only nearly so, give it a tol.",
+            c,
+        )
+
+
+class Callable2(Surface):
+    """A user's f(x, y)."""
 
     def __init__(
-        self, function: Callable[..., Any], rectangle: Rectangle, arithmetic: Arithmetic
+        self, function: Callable[..., object], rectangle: Rectangle, arithmetic: Arithmetic
     ) -> None:
-        self.function, self.rectangle, self.arithmetic = function, rectangle, arithmetic
-        self.coarse = False
+        super().__init__(rectangle, arithmetic)
+        self.function = function
 
-    def __call__(self, s: Array, t: Array, on_grid: bool) -> tuple[Array, Number]:
-        axes = [from_unit(x, side, self.arithmetic) for x, side in zip((s, t), self.rectangle)]
-        values, coarse = sample(self.function, self.arithmetic, *np.meshgrid(*axes, indexing="ij"))
+    def at(self, s: Array, t: Array) -> Array:
+        points = np.meshgrid(*self.axes(s, t), indexing="ij")
+        values, coarse = sample(self.function, self.arithmetic, *points)
         self.coarse |= coarse
-        moves = largest(values)
-        for x, along in zip(axes, (values.T, values)) if on_grid else ():
+        return values
+
+    def on_grid(self, shape: Shape) -> tuple[Array, Number]:
+        s, t = (grid(n, self.arithmetic) for n in shape)
+        values, sensitivity = self.at(s, t), 0
+        for x, along in zip(self.axes(s, t), (values.T, values)):
             steps = np.diff(x)
-            moves += largest(np.diff(along)[:, steps != 0] / steps[steps != 0]) * largest(x)
-        return values, moves * (DOUBLE.eps if self.coarse else self.arithmetic.eps)
+            sensitivity += largest(np.diff(along)[:, steps != 0] / steps[steps != 0]) * largest(x)
+        return values, sensitivity
 
 
-def _cut(c: Array, keep: list[int], values: Array, arithmetic: Arithmetic) -> tuple[Array, Number]:
-    """A corner of the coefficients, and the most by which it misses the values."""
-    kept = c[: keep[0], : keep[1]].copy()
-    return kept, largest(values2(kept, values.shape, arithmetic) - values)
+class Composition2(Surface):
+    """A ufunc of numbers and of matrices of coefficients, in double."""
 
+    def __init__(self, ufunc: np.ufunc, operands: list[Number], rectangle: Rectangle) -> None:
+        super().__init__(rectangle, DOUBLE)
+        self.ufunc, self.operands = ufunc, operands
+        self.series = [x for x in operands if np.ndim(x)]
+        self.longest = tuple(max(c.shape[axis] for c in self.series) for axis in (0, 1))
+        self.first = tuple(map(first_grid, self.longest))
+        self.slopes: list[Array] = []
 
-def _above_noise(magnitudes: Array) -> list[int]:
-    """In each direction, where the coefficients last stand clear of their final eighth."""
-    profiles = magnitudes.max(axis=1), magnitudes.max(axis=0)
-    return [support(p > 4 * p[-len(p) // 8 :].max()) or 1 for p in profiles]
+    def _applied(self, *arguments: Array) -> Array:
+        values = iter(arguments)
+        return DOUBLE.array(self.ufunc(*(next(values) if np.ndim(x) else x for x in self.operands)))
 
+    def _finite(self, values: Array, s: Array, t: Array) -> Array:
+        require_finite(values, *self.axes(s[:, None], t))
+        return values
 
-def _is_hopeless(
-    sampler: Sampler, rectangle: Rectangle, values: Array, limit: int, level: Number
-) -> bool:
-    """Whether the roughest line of the grid, in either direction, is beyond the limit."""
-    arithmetic = DOUBLE if not values.dtype.hasobject else working()
-    for axis, lines in enumerate((values.T, values)):
-        c = to_coefficients(lines, arithmetic)
-        worst = int(np.abs(c[:, c.shape[1] // 2 :]).max(axis=1).argmax())
-        fixed, (a, b) = grid(len(lines), arithmetic)[worst : worst + 1], rectangle[axis]
+    def at(self, s: Array, t: Array) -> Array:
+        return self._finite(self._applied(*(on_product(c, s, t) for c in self.series)), s, t)
 
-        def along(t: Array, axis: int = axis, fixed: Array = fixed) -> Array:
-            return sampler(*((fixed, t) if axis else (t, fixed)), False)[0].ravel()
-
-        share = largest(values) / (largest(lines[worst]) or 1)
-        allowed = level * share, 2 * arithmetic.eps * float(max(abs(a), abs(b)) / (b - a))
-        if is_hopeless(along, c[worst], limit // len(lines), allowed, arithmetic):
-            return True
-    return False
-
-
-def approximate2(
-    sampler: Sampler,
-    rectangle: Rectangle,
-    arithmetic: Arithmetic,
-    tol: Number = None,
-    first: tuple[int, ...] = (32, 32),
-    most: int | None = None,
-) -> tuple[Array, Number]:
-    """The coefficients, refined in each direction until it chops, and their largest error."""
-    sizes, truth, limit = list(first), None, most or MAX_SAMPLES[arithmetic.is_double]
-    checks = with_all_digits(CHECKS if arithmetic.is_double else FEW_CHECKS, arithmetic)
-    with watching("resolving a function"):
-        while True:
-            tick(f"{sizes[0]} x {sizes[1]} samples")
-            values, floor = sampler(grid(sizes[0], arithmetic), grid(sizes[1], arithmetic), True)
-            c, size = coefficients2(values, arithmetic), largest(values)
-            magnitudes, keep = np.abs(c), []
-            level = max(floor / (16 * size), arithmetic.eps) if size else arithmetic.eps
-            for axis, n in enumerate(sizes):
-                length = chop(magnitudes.max(axis=1 - axis), min(level, 1e-8)) or n
-                short = within(magnitudes.sum(axis=1 - axis), tol * size / 8) if tol else n
-                keep.append(min(length, short) if short <= n // 2 else length)
-            coarse = [k == n for k, n in zip(keep, sizes)]
-            if not any(coarse):
-                kept, dropped = _cut(c, keep, values, arithmetic)
-                # A plateau that rounding does not explain may be a faint wave.
-                if curious := not tol and arithmetic.is_double and dropped > 64 * floor:
-                    longer, less = _cut(c, _above_noise(magnitudes), values, arithmetic)
-                    if less < dropped / 4 and max(np.divide(longer.shape, sizes)) < 0.8:
-                        kept, dropped = longer, less
-                    curious = dropped > 64 * floor and max(sizes) < CURIOSITY
-                truth = sampler(checks, -checks, False)[0] if truth is None else truth
-                miss = largest(on_product(kept, checks, -checks) - truth)
-                allowed = max(level ** (2 / 3) * size, (tol or 0) * size / 2)
-                matches = miss <= max(16 * (dropped + floor), (tol or 0) * size / 2)
-                if dropped <= allowed and matches and not curious:
-                    return kept, max(dropped, miss, arithmetic.eps * size)
-                coarse = [True, True]
-            sizes = [n * (1 + more) for n, more in zip(sizes, coarse)]
-            if sizes[0] * sizes[1] > limit or (
-                c.size <= ZOOM_AT[arithmetic.is_double] < sizes[0] * sizes[1]
-                and _is_hopeless(sampler, rectangle, values, limit, max(level ** (2 / 3), tol or 0))
-            ):
-                raise ConvergenceError(
-                    f"the function cannot be resolved within the limit of {limit} samples on "
-                    f"{' x '.join(map(describe, rectangle))}. It must be smooth on the whole "
-                    "rectangle; if it is only nearly so, give it a tol.",
-                    c,
-                )
+    def on_grid(self, shape: Shape) -> tuple[Array, Number]:
+        arguments = [values2(c, shape) for c in self.series]
+        values = self._finite(self._applied(*arguments), *(grid(n, DOUBLE) for n in shape))
+        self.slopes = slopes_of(self._applied, arguments, values)
+        return values, sum(largest(a) * largest(b) for a, b in zip(self.slopes, arguments))
 
 
 def separated(c: Array, negligible: Number) -> list[tuple[Array, Array]]:
@@ -158,3 +164,9 @@ def separated(c: Array, negligible: Number) -> list[tuple[Array, Array]]:
         lengths = within(a, negligible / 4), within(b * a[i], negligible / 4)
         pairs.append((a[: lengths[0]], b[: lengths[1]]))
     return pairs
+
+
+def height(c: Array) -> float:
+    """About the largest absolute value of a series."""
+    shape = tuple(grid_size(max(n, min(error_length(n), SPARSE))) for n in c.shape)
+    return float(largest(values2(c, shape)))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from infla.display.canvas import thumbnail
 from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
 from infla.functions.action import applied, curve, evaluated
-from infla.functions.construct import Source, approximate, checked_tolerance, shortened
+from infla.functions.construct import approximate, checked_tolerance, represented, shortened
 from infla.functions.elementwise import Elementwise
 from infla.functions.roots import roots
-from infla.functions.ufuncs import Pieces
+from infla.functions.sources import Source
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Jump, restricted
@@ -23,9 +24,9 @@ from infla.operators.algebra.functionals import checked_side
 from infla.operators.numbers import DOUBLE, Array, Number, given, is_complex, is_number
 from infla.operators.numbers.domains import (
     UNIT,
+    Domain,
     Mesh,
     describe,
-    half_length,
     intervals,
     merged,
     mesh_of,
@@ -34,15 +35,22 @@ from infla.operators.numbers.domains import (
 )
 from infla.operators.numbers.errors import ConvergenceError, warn
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series, Tracking, checked, mesh_from
-from infla.operators.spaces.transforms import integral, product
+from infla.operators.spaces.chebyshev import Chebyshev
+from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
+from infla.operators.spaces.series import Pieces, Series, Tracking, checked, mesh_from
+from infla.operators.spaces.space import Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Data: TypeAlias = Callable[..., object] | Number  # a Fun, a callable or a number
+Coefficients: TypeAlias = Sequence[Number] | Array  # or a list of them, for pieces
+
+DATA_SHARE = 1 / 32  # of a solve's tol, for data that cannot be resolved to full precision
+
 
 class Fun(Elementwise):
-    """An immutable function, held as a series sum of c_j T_j on each piece of its domain.
+    """An immutable function, held as a series on each piece of its domain: by default, sum c_j T_j.
 
     Funs add, multiply, divide and take NumPy's ufuncs. Each remembers how well it is known,
     through all of these, and `solve` counts that in its error estimate.
@@ -54,14 +62,18 @@ class Fun(Elementwise):
         chops, and checked at points off the grid. It is never asked for a value at an end or a
         breakpoint.
     domain
-        The two ends, with any breakpoints between them.
+        The two ends, with any breakpoints between them. By default the space's, or (-1, 1).
     tol
         The error allowed, relative to the largest value. By default, the working precision.
+    space
+        `Chebyshev()`, `Legendre()` or `Fourier()`. A Fun given as `f` is converted to it.
 
     Raises
     ------
     ConvergenceError
         If 2^22 samples (2^14 above double precision) do not resolve a piece.
+    DomainError
+        If the space is periodic, and the function is not.
 
     Examples
     --------
@@ -77,17 +89,28 @@ class Fun(Elementwise):
     __slots__ = ("_pieces",)
     _pieces: Pieces
 
-    def __init__(self, f: Any, domain: Any = UNIT, *, tol: Any = None) -> None:
-        parts, arithmetic = intervals(mesh_of(domain)), working()
-        tol = checked_tolerance(tol, arithmetic)
+    def __init__(
+        self,
+        f: Data,
+        domain: Domain | None = None,
+        *,
+        tol: Number = None,
+        space: Space | None = None,
+    ) -> None:
+        arithmetic, tol = working(), checked_tolerance(tol, working())
+        if isinstance(f, Fun):
+            own = (f._mesh[0], f._mesh[-1]) if space else UNIT
+            pieces = f._within(mesh_for(domain, space, own), tol)
+            self._pieces = (
+                resolving(lambda: represented(pieces, kind_of(space), tol)) if space else pieces
+            )
+            return
+        spaces = spaces_on(mesh_for(domain, space), space)
         if is_number(f) or not callable(f):
             value = given(f, "the first argument of Fun, unless it is callable,")
-            self._pieces = tuple(Series.exact([value], part, arithmetic) for part in parts)
+            self._pieces = tuple(Series.exact([value], part, arithmetic) for part in spaces)
             return
-        if isinstance(f, Fun):
-            self._pieces = f._within(mesh_of(domain), tol)
-            return
-        sources = [Source(f, part, arithmetic) for part in parts]
+        sources = [Source(f, part, arithmetic) for part in spaces]
         self._pieces = resolving(lambda: tuple(approximate(source, tol) for source in sources))
         if any(source.coarse for source in sources) and not (tol and tol > DOUBLE.eps):
             warn(
@@ -114,8 +137,10 @@ class Fun(Elementwise):
         return Fun._of(tuple(Series.identity(x, working()) for x in intervals(mesh_of(domain))))
 
     @classmethod
-    def from_coefficients(cls, c: Any, domain: Any = UNIT) -> Fun:
-        """The polynomial sum of c_j T_j, taken as exact. With breakpoints, one list a piece.
+    def from_coefficients(
+        cls, c: Coefficients, domain: Domain | None = None, *, space: Space | None = None
+    ) -> Fun:
+        """The series with these coefficients, taken as exact. With breakpoints, one list a piece.
 
         Examples
         --------
@@ -123,7 +148,7 @@ class Fun(Elementwise):
         >>> float(Fun.from_coefficients([0, 0, 1])(0.5))
         -0.5
         """
-        parts, arithmetic = intervals(mesh_of(domain)), working()
+        parts, arithmetic = spaces_on(mesh_for(domain, space), space), working()
         lists = [c] if len(parts) == 1 else list(c)
         if len(lists) != len(parts):
             raise ValueError(f"{len(parts)} pieces need as many lists of coefficients.")
@@ -153,8 +178,14 @@ class Fun(Elementwise):
         return public(self._mesh)
 
     @property
+    def space(self) -> Space | tuple[Space, ...]:
+        """The space that the coefficients belong to. With breakpoints, a tuple of one a piece."""
+        spaces = tuple(piece.space for piece in self._pieces)
+        return spaces[0] if len(spaces) == 1 else spaces
+
+    @property
     def coefficients(self) -> Any:
-        """The Chebyshev coefficients, read-only. With breakpoints, a tuple of one array a piece."""
+        """The coefficients, read-only. With breakpoints, a tuple of one array a piece."""
         arrays = tuple(read_only(piece.arithmetic.export(piece.c)) for piece in self._pieces)
         return arrays[0] if len(arrays) == 1 else arrays
 
@@ -303,11 +334,7 @@ class Fun(Elementwise):
         """
         pieces = ufuncs.aligned([self._pieces])[0]
         arithmetic, size = pieces[0].arithmetic, max(np.abs(x.c).max() for x in pieces) or 1
-        total = sum(
-            integral(product(x.c / size, x.c.conj() / size, arithmetic), arithmetic)
-            * half_length(x.interval, arithmetic)
-            for x in pieces
-        )
+        total = sum(x.space.inner(x.c / size, x.c / size, arithmetic) for x in pieces)
         return arithmetic.export(size * abs(total) ** 0.5)
 
     def to_numpy(self) -> Any:
@@ -321,7 +348,7 @@ class Fun(Elementwise):
         """
         series = tuple(
             np.polynomial.Chebyshev(DOUBLE.array(x.c), DOUBLE.array(x.interval))
-            for x in self._pieces
+            for x in map(Series.in_chebyshev, self._pieces)
         )
         return series[0] if len(series) == 1 else series
 
@@ -347,7 +374,9 @@ class Fun(Elementwise):
         >>> ax = Fun(np.exp).plot_coefficients()
         """
 
-        return plot_sizes([x.c for x in self._pieces], "Chebyshev", ax, style)
+        return plot_sizes(
+            [x.c for x in self._pieces], type(self._pieces[0].space).__name__, ax, style
+        )
 
     def _repr_png_(self) -> bytes | None:
 
@@ -356,7 +385,11 @@ class Fun(Elementwise):
     def __repr__(self) -> str:
         count, arithmetic = sum(len(x.c) for x in self._pieces), self._pieces[0].arithmetic
         digits = "" if arithmetic.is_double else f" of {arithmetic.digits} digits"
-        return f"Fun on {describe(self._mesh)}, {count} coefficient{'s' * (count > 1)}{digits}"
+        kind = type(self._pieces[0].space)
+        name = "" if kind is Chebyshev else f"{kind.__name__} "
+        return (
+            f"Fun on {describe(self._mesh)}, {count} {name}coefficient{'s' * (count > 1)}{digits}"
+        )
 
 
 class Several(tuple[Any, ...]):
@@ -391,19 +424,20 @@ def resolving(build: Any) -> Pieces:
         raise
 
 
-def as_fun(x: Any, mesh: Mesh, what: str, tol: Number = None) -> Fun:
+def as_fun(x: object, mesh: Mesh, what: str, tol: Number = None, space: Space | None = None) -> Fun:
     """A user's Fun, callable or number, as a Fun: to full precision, or else within `tol`."""
     if isinstance(x, Fun):
         return x
     if callable(x) and not is_number(x) and not isinstance(x, Operator):
+        space = space and space.on((mesh[0], mesh[-1]))
         try:
-            return Fun(x, mesh)
+            return Fun(x, mesh, space=space)
         except ConvergenceError:
             if not tol:
                 raise
-        return Fun(x, mesh, tol=tol / 32)
+        return Fun(x, mesh, tol=tol * DATA_SHARE, space=space)
     value = given(x, f"{what}, unless it is a Fun or a callable,")
-    return Fun._of(tuple(Series.exact([value], part, working()) for part in intervals(mesh)))
+    return Fun._of(tuple(Series.exact([value], part, working()) for part in spaces_on(mesh, space)))
 
 
 @rules.coerce.register(Fun)

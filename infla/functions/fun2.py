@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ from infla.display.functions import plot_surface
 from infla.functions.action import inside
 from infla.functions.bivariate import (
     Callable2,
+    Composition2,
     Rectangle,
-    approximate2,
+    Surface,
     coefficients2,
     on_product,
     values2,
@@ -20,8 +22,9 @@ from infla.functions.bivariate import (
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
 from infla.functions.fun import read_only
+from infla.functions.resolve import at_most, resolved
 from infla.operators.algebra.calculus import checked_order
-from infla.operators.matrices.bands import chunks
+from infla.operators.matrices.bands import CHUNK, chunks
 from infla.operators.numbers import (
     DOUBLE,
     Array,
@@ -33,16 +36,19 @@ from infla.operators.numbers import (
     norm,
     support,
 )
-from infla.operators.numbers.domains import UNIT, Mesh, describe, from_unit, half_length, mesh_of
+from infla.operators.numbers.domains import UNIT, Mesh, describe, half_length, mesh_of
 from infla.operators.numbers.errors import ConvergenceError, DomainError
 from infla.operators.numbers.precision import working
 from infla.operators.numbers.sampling import require_finite
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.transforms import derivative, grid_size, integral
+from infla.operators.spaces.transforms import derivative, integral
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+WORTH_RESOLVING = 2**20  # samples of a right-hand side, past which a tol is used
+DATA_SHARE = 1 / 8  # of that tol
+EXACT_POWERS = range(33)  # these are taken as polynomials
 PIXELS = 200, 1000  # the fewest and the most along a side of a plot
 SQUARE: Rectangle = (UNIT, UNIT)
 
@@ -84,12 +90,6 @@ def total(first: Array, second: Array) -> Array:
     """The sum of two matrices of coefficients of any shapes."""
     shape = tuple(map(max, first.shape, second.shape))
     return np.asarray(resized(first, shape) + resized(second, shape))
-
-
-def height(c: Array) -> float:
-    """About the largest absolute value of a series."""
-    shape = tuple(grid_size(max(n, min(2 * n + 8, 128))) for n in c.shape)
-    return float(largest(values2(c, shape)))
 
 
 def signs(shape: tuple[int, ...], seed: int) -> Array:
@@ -145,9 +145,7 @@ class Fun2(Elementwise):
             )
             self._noise = np.zeros((1, 1))
             return
-        sampler = Callable2(f, rectangle, DOUBLE)
-        self._c, error = _resolved(sampler, rectangle, tol, (32, 32))
-        self._noise = blur(self._c, error)
+        self._c, self._noise = _resolved(Callable2(f, rectangle, DOUBLE), tol)
 
     @classmethod
     def _of(cls, c: Array, rectangle: Rectangle, sample: Array) -> Self:
@@ -194,7 +192,7 @@ class Fun2(Elementwise):
         )
         (s, t), c = (p.ravel() for p in points), self._c
         values = np.zeros(len(s), c.dtype)
-        for start, stop in chunks(len(s), 2**20 // max(c.shape)):
+        for start, stop in chunks(len(s), CHUNK // max(c.shape)):
             across, rows = _basis(s[start:stop], len(c), self._rectangle[0])
             along, columns = _basis(t[start:stop], c.shape[1], self._rectangle[1])
             values[start:stop] = ((across @ c)[rows] * along[columns]).sum(axis=1)
@@ -224,7 +222,7 @@ class Fun2(Elementwise):
                 return _composed(
                     ufunc, plain, [a + b - 1 for a, b in zip(first._c.shape, rest[0]._c.shape)]
                 )
-            if name == "power" and is_number(rest[0]) and rest[0] in range(33):
+            if name == "power" and is_number(rest[0]) and rest[0] in EXACT_POWERS:
                 return _composed(
                     ufunc, plain, [int(rest[0].real) * (n - 1) + 1 for n in self._c.shape]
                 )
@@ -328,58 +326,38 @@ def as_fun2(f: Any, rectangle: Rectangle, tol: Number) -> Fun2:
         return f
     if is_number(f) or not callable(f):
         return Fun2(given(f, "the right-hand side"), rectangle)
-    if tol:
-        try:
-            c, error = approximate2(Callable2(f, rectangle, DOUBLE), rectangle, DOUBLE, most=2**20)
-        except ConvergenceError:
-            return Fun2(f, rectangle, tol=tol / 8)
-        return Fun2._of(c, rectangle, blur(c, error))
-    return Fun2(f, rectangle)
+    if not tol:
+        return Fun2(f, rectangle)
+    with suppress(ConvergenceError), at_most(WORTH_RESOLVING):
+        return Fun2(f, rectangle)
+    return Fun2(f, rectangle, tol=tol * DATA_SHARE)
 
 
-def _resolved(sampler: Any, rectangle: Rectangle, tol: Number, first: Any) -> tuple[Array, float]:
+def _resolved(surface: Surface, tol: Number = None) -> tuple[Array, Array]:
+    """The coefficients, and a sample of their error."""
     try:
-        return approximate2(sampler, rectangle, DOUBLE, tol, first)
+        found = resolved(surface, tol)
     except ConvergenceError as error:
-        error.partial = Fun2._of(error.partial, rectangle, error.partial)
+        if error.partial is not None:
+            error.partial = Fun2._of(error.partial, surface.rectangle, error.partial)
         raise
+    return (c := found.kept()), blur(c, found.error)
 
 
-def _composed(ufunc: np.ufunc, operands: list[Any], degrees: list[int] | None) -> Fun2:
+def _composed(ufunc: np.ufunc, operands: list[Fun2 | Number], degrees: list[int] | None) -> Fun2:
     """A ufunc of Fun2s and numbers. `degrees` is the shape of a result that is a polynomial."""
-    funs = {i: x for i, x in enumerate(operands) if isinstance(x, Fun2)}
-    rectangle = next(iter(funs.values()))._rectangle
-    inherited: list[Array] = []
-
-    def sampler(s: Array, t: Array, on_grid: bool) -> tuple[Array, Number]:
-        def read(c: Array) -> Array:
-            shape = len(s), len(t)
-            return values2(c[: len(s), : len(t)], shape) if on_grid else on_product(c, s, t)
-
-        arguments = [read(x._c) if i in funs else x for i, x in enumerate(operands)]
-        values = DOUBLE.array(ufunc(*arguments))
-        require_finite(
-            values, from_unit(s, rectangle[0], DOUBLE)[:, None], from_unit(t, rectangle[1], DOUBLE)
-        )
-        moves, passed = largest(values), np.zeros(values.shape)
-        for i, fun in funs.items() if on_grid else ():
-            step = (np.abs(arguments[i]) + (largest(arguments[i]) or 1) * 1e-6) * 2.0**-30
-            slope = (
-                ufunc(*arguments[:i], arguments[i] + step, *arguments[i + 1 :]) - values
-            ) / step
-            slope = np.where(np.isfinite(slope), slope, 0)
-            moves, passed = (
-                moves + largest(slope) * largest(arguments[i]),
-                passed + slope * read(fun._doubt()),
-            )
-            inherited[:] = [passed]
-        return values, moves * DOUBLE.eps
-
-    longest = [max(x._c.shape[axis] for x in funs.values()) for axis in (0, 1)]
-    first = [max(32, grid_size(n * 5 // 4 + 8)) for n in longest]
-    c, error = _resolved(sampler, rectangle, None, first)
-    c = c if degrees is None else c[: degrees[0], : degrees[1]]
-    c = np.where(np.abs(c) > DOUBLE.eps * largest(c) / 2, c, 0) if degrees else c
+    funs = [x for x in operands if isinstance(x, Fun2)]
+    plain = [x._c if isinstance(x, Fun2) else x for x in operands]
+    c, own = _resolved(surface := Composition2(ufunc, plain, funs[0]._rectangle))
+    if degrees:
+        c = c[: degrees[0], : degrees[1]]
+        c = np.where(np.abs(c) > DOUBLE.eps * largest(c) / 2, c, 0)
     c = c[: support(np.abs(c).sum(axis=1)) or 1, : support(np.abs(c).sum(axis=0)) or 1]
-    passed = coefficients2(inherited[0])[: len(c) + longest[0], : c.shape[1] + longest[1]]
-    return Fun2._of(c, rectangle, total(blur(c, error), passed))
+    shape = surface.slopes[0].shape
+    passed = sum(
+        x * values2(resized(f._doubt(), shape), shape) for x, f in zip(surface.slopes, funs)
+    )
+    rows, columns = np.add(c.shape, surface.longest)
+    return Fun2._of(
+        c, surface.rectangle, total(own, coefficients2(np.asarray(passed))[:rows, :columns])
+    )

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from infla.functions.bivariate import Callable2, Rectangle, approximate2, separated
+from infla.functions.bivariate import Callable2, Rectangle, separated
+from infla.functions.resolve import resolved
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.calculus import ON_FUNCTIONS, Antiderivative, Coefficient, Constant
@@ -17,8 +18,9 @@ from infla.operators.numbers import DOUBLE, Arithmetic, given, is_number, larges
 from infla.operators.numbers.domains import Mesh, intervals
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.space import Polynomials
+from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import grid
 
 MAX_GROWTH = 300  # how much larger a Volterra kernel may be where y > x, before pieces are cut
@@ -53,18 +55,19 @@ class IntegralOperator(Operator):
         return self._expansions[key]
 
     def _pairs(self, rectangle: Rectangle, arithmetic: Arithmetic) -> list[tuple[Series, Series]]:
-        target, source = rectangle
+        target, source = map(chebyshev, rectangle)
         one = Series.exact([1], source, arithmetic)
         if is_number(self._kernel):
             return [(Series.exact([self._kernel], target, arithmetic), one)]
         sampler = Callable2(self._kernel, rectangle, arithmetic)
         try:
-            c, error = approximate2(sampler, rectangle, arithmetic)
+            found = resolved(sampler)
         except ConvergenceError as failure:
             raise ConvergenceError(
                 f"a kernel must be smooth on the whole square, a Volterra kernel too: {failure}"
             ) from None
         self._coarse |= sampler.coarse
+        c, error = found.kept(), found.error
         pairs = separated(c, max(largest(c) * arithmetic.eps, error / 16))
         # A term that is zero carries the error of all the others. It has their degree, since an
         # equation of the first kind differentiates it.
@@ -83,7 +86,7 @@ class IntegralOperator(Operator):
 
         def swamped(piece: Mesh) -> bool:
             try:
-                sizes = np.abs(Callable2(self._kernel, (piece, piece), DOUBLE)(t, t, False)[0])
+                sizes = np.abs(Callable2(self._kernel, (piece, piece), DOUBLE).at(t, t))
             except IllPosedError:  # it may only overflow, and if not, resolving it will say so
                 return True
             return bool(sizes.max() > MAX_GROWTH * np.triu(sizes).max())
@@ -135,9 +138,9 @@ class Fredholm(IntegralOperator):
     """
 
 
-@rules.lower.register(IntegralOperator, Polynomials)
-def _lower(operator: IntegralOperator, space: Polynomials) -> Any:
-    return rules.lower(operator._expanded(space._interval), space)
+@rules.lower.register(IntegralOperator, object)
+def _lower(operator: IntegralOperator, space: Space) -> Any:
+    return rules.lower(operator._expanded(space.interval), space)
 
 
 @rules.split.register(IntegralOperator, tuple)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from infla.functions.cells import DEGREE, Cells, local_values
 from infla.operators.numbers import DOUBLE, Array, Number, real
-from infla.operators.numbers.domains import UNIT, from_unit, half_length, point
+from infla.operators.numbers.domains import from_unit, half_length, point
+from infla.operators.spaces.cells import DEGREE, Cells, local_values
+from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.series import Series, Tracking
 from infla.operators.spaces.transforms import derivative, grid, peak, to_coefficients
 
@@ -105,6 +106,7 @@ def roots(series: Series, every_flat: bool = False) -> Array:
     A place where the series has only decayed to its error gives a root only if the sign changes
     across it, if the series is an exact polynomial, or if `every_flat` is set.
     """
+    series = series.in_chebyshev()
     size, arithmetic = series.size(), series.arithmetic
     if len(series.c) == 1 or size == 0:
         return arithmetic.zeros(0)
@@ -113,7 +115,7 @@ def roots(series: Series, every_flat: bool = False) -> Array:
         span = half_length(series.interval, arithmetic) * 2 * FAINT
         found = _refined(series, zero_level(series, size), np.inf if every_flat else span)
         return arithmetic.array(found)
-    unit = Series(series.c / size, UNIT, DOUBLE, tracking=Tracking.NONE)
+    unit = Series(series.c / size, CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     tiny = zero_level(series, size) / size
     low, high, t, cells = clusters(unit.c, tiny)
     around = np.clip(t[:, None] + 2 * FAINT * np.array([-1, -0.37, 0.37, 1]), -1, 1)
@@ -135,10 +137,10 @@ def _refined(series: Series, tiny: Number, span: Number) -> list[Number]:
     """Roots above double precision: Newton's method on simple ones, and zooming in on the rest."""
     arithmetic, size = series.arithmetic, series.size()
     a, b = map(arithmetic.number, series.interval)
-    series = Series(series.c, series.interval, arithmetic, tracking=Tracking.NONE)
+    series = Series(series.c, series.space, arithmetic, tracking=Tracking.NONE)
     if size <= 4 * tiny:
         return [(a + b) / 2] if b - a < span else []
-    unit = Series(DOUBLE.array(series.c / size), UNIT, DOUBLE, tracking=Tracking.NONE)
+    unit = Series(DOUBLE.array(series.c / size), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     low, high, centre, _ = clusters(unit.c, ROUNDING * DOUBLE.eps + float(tiny / size))
     steep = np.abs(unit.diff().evaluate(centre)) > 1e-4
     fences = np.concatenate([[-1], (high[:-1] + low[1:]) / 2, [1]])

@@ -21,6 +21,7 @@ from infla.operators.numbers.domains import (
     point,
     slack,
 )
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
 from infla.operators.spaces.transforms import peak
 
@@ -114,7 +115,9 @@ def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
             parts[side] = (min(a, low), max(b, high)), sign, False
             slivers.append((source.interval[side], width))
     for (a, b), sign, _ in parts:
-        step = replace(Series.exact([sign], (a, b), arithmetic), tracking=source.tracking)
+        step = replace(
+            Series.exact([sign], chebyshev((a, b)), arithmetic), tracking=source.tracking
+        )
         if not exact and source.tracking:
             plays = [(x, _play(source, x)) for x in knots if a <= x <= b and x not in ends]
             step = _blurred(step, plays + [x for x in slivers if x[0] in (a, b)])
@@ -128,4 +131,4 @@ def signs(pieces: Sequence[Series]) -> tuple[Series, ...]:
     if any(is_complex(x.c) for x in pieces):
         raise TypeError("sign needs real Funs. Take .real, or abs, first.")
     ends = pieces[0].interval[0], pieces[-1].interval[1]
-    return tuple(step for source in pieces for step in _steps(source, ends))
+    return tuple(step for source in pieces for step in _steps(source.in_chebyshev(), ends))

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from infla.functions.construct import Composition, approximate
+from infla.functions.construct import composed
+from infla.functions.resolve import FIRST_GRID
 from infla.functions.roots import roots
+from infla.functions.sources import Composition, first_grid
 from infla.functions.switches import between_roots, signed_parts, signs
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import finest, is_complex, show
 from infla.operators.numbers.domains import intervals, merged
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series, mesh_from
-from infla.operators.spaces.transforms import grid_size, to_values
-
-Pieces: TypeAlias = tuple[Series, ...]
+from infla.operators.spaces.series import Pieces, Series, mesh_from
 
 ALIASES = {"fabs": "absolute", "fmax": "maximum", "fmin": "minimum", "float_power": "power"}
 KINKED = ("absolute", "sign", "maximum", "minimum")  # these add breakpoints
@@ -47,13 +46,13 @@ def aligned(operands: list[Any]) -> list[Any]:
 
 
 def _like(x: Any, model: Series) -> Series:
-    return x if isinstance(x, Series) else Series.exact([x], model.interval, model.arithmetic)
+    return x if isinstance(x, Series) else Series.exact([x], model.space, model.arithmetic)
 
 
 def _blame_range(error: Exception, operands: list[Series]) -> None:
     """Put the likelier cause first, if an operand is huge here and lost in its rounding there."""
     for x in operands:
-        sizes = np.abs(to_values(x.c, grid_size(len(x.c) + 64), x.arithmetic))
+        sizes = np.abs(x.space.to_values(x.c, first_grid(2 * len(x.c) + FIRST_GRID), x.arithmetic))
         top = sizes.max()
         if top > 1e8 and np.mean(sizes < top * x.arithmetic.eps**0.6) > 0.05:
             error.args = (
@@ -71,7 +70,7 @@ def _composed(ufunc: np.ufunc, *operands: Any) -> Series:
         ufunc, [x if isinstance(x, Series) else arithmetic.number(x) for x in operands]
     )
     try:
-        result = source.constant() if all(len(x.c) == 1 for x in series) else approximate(source)
+        result = composed(source)
     except (ConvergenceError, IllPosedError) as error:
         _blame_range(error, series)
         raise

@@ -11,19 +11,19 @@ from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block, grid_of
 from infla.operators.numbers import largest
-from infla.operators.numbers.domains import UNIT, Mesh, intervals
-from infla.operators.spaces.space import Sequences, polynomials
+from infla.operators.numbers.domains import intervals
 from infla.problems.pencil import Pencil
+from infla.problems.problem import Setting
 
 LOPSIDED = 8  # the bits by which units must differ to be worth changing
 
 
-def _sizes(operator: Operator, mesh: Mesh | None) -> dict[tuple[int, int], float]:
+def _sizes(operator: Operator, setting: Setting) -> dict[tuple[int, int], float]:
     """The size of each block's corner, on the longest piece that has any."""
-    pieces, sizes = intervals(mesh or UNIT), {}
-    blocks = grid_of(operator, mesh or UNIT).items()
+    pieces, sizes = intervals(setting.mesh), {}
+    blocks = grid_of(operator, setting.mesh).items()
     for (i, j), part in sorted(blocks, key=lambda x: np.diff(pieces[x[0][1] % len(pieces)])[0]):
-        space = polynomials(0, pieces[j % len(pieces)]) if mesh else Sequences()
+        space = setting.space.on(pieces[j % len(pieces)])
         if size := largest(rules.lower(part, space).block(range(2), range(8))):
             sizes[i // len(pieces), j // len(pieces)] = size
     return sizes
@@ -46,7 +46,7 @@ def balanced(pencil: Pencil) -> Pencil:
             (0, 1, pencil.M),
             *((count + q, 0, x) for q, x in enumerate(fitted)),
         ]
-        for (i, j), size in _sizes(operator, pencil.mesh).items()
+        for (i, j), size in _sizes(operator, pencil.setting).items()
     ]
     factors = np.zeros((len(entries), 2 * count + len(fitted) + 1))
     for row, (i, j, weight, _) in zip(factors, entries):
@@ -59,4 +59,4 @@ def balanced(pencil: Pencil) -> Pencil:
     conditions = [
         (x @ scaling if x._signature.columns == count else x, 0) for x, _ in pencil.conditions
     ]
-    return Pencil(pencil.L @ scaling, pencil.M @ scaling, conditions, pencil.mesh, tuple(units))
+    return Pencil(pencil.L @ scaling, pencil.M @ scaling, conditions, pencil.setting, tuple(units))

@@ -20,8 +20,8 @@ from infla.operators.matrices.recombination import Recombination
 from infla.operators.numbers import DOUBLE, Array, Number, is_number, largest, noise, padded, show
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.sampling import require_arity
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.space import polynomials
 from infla.problems.conditions import SIDES, Conditions, Periodic, Side
 
 NAMES = {("xy".index(axis), end): name for name, (axis, end) in SIDES.items()}
@@ -55,13 +55,13 @@ def _along(
         same_rectangle(rectangle, value._rectangle)
         c, doubt = (x.swapaxes(0, axis) for x in (value._c, value._doubt()))
         c, doubt = ((1.0 if end else -1.0) ** np.arange(len(x)) @ x for x in (c, doubt))
-        return Series(c, side, DOUBLE, np.outer((-1) ** np.arange(noise.SAMPLES), doubt))
+        return Series(c, chebyshev(side), DOUBLE, np.outer((-1) ** np.arange(noise.SAMPLES), doubt))
     if isinstance(value, Fun):
         if (value._mesh[0], value._mesh[-1]) != side:
             raise DomainError(f"a Fun given as boundary data must lie on its side, {side}.")
         if len(value._pieces) > 1:
             return _smooth(lambda t: value(t), side, tol)
-        return value._pieces[0].at(DOUBLE)
+        return value._pieces[0].at(DOUBLE).in_chebyshev()
     if is_number(value):
         return Fun(value, side)._pieces[0]
 
@@ -149,7 +149,7 @@ class Direction:
     """The conditions across one direction, and a banded basis that meets them."""
 
     def __init__(self, edges: list[Edge], interval: Any) -> None:
-        self.edges, self.count, space = edges, len(edges), polynomials(0, interval)
+        self.edges, self.count, space = edges, len(edges), chebyshev(interval)
         self.forms = [rules.lower(edge.functional, space) for edge in edges]
         if self.count:
             rows = self.rows(0, 4 * self.count + 8)

@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from infla.adaptive.effort import CALL, cost, spend
+from infla.adaptive.effort import CALL, spend
 from infla.functions.action import applied
-from infla.functions.construct import shortened
+from infla.functions.construct import represented, shortened
 from infla.functions.elementwise import AS_A_LIST, Elementwise
-from infla.functions.fun import Fun, derivative_of_order
+from infla.functions.fun import Fun, derivative_of_order, resolving
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
@@ -24,6 +24,8 @@ from infla.operators.algebra.functionals import Evaluation, Integral
 from infla.operators.numbers import Number, is_complex, is_number, noise, summed
 from infla.operators.numbers.domains import Point
 from infla.operators.numbers.errors import IllPosedError
+from infla.operators.spaces.chebyshev import CHEBYSHEV
+from infla.operators.spaces.space import Space
 from infla.problems.interfaces import Applied, entries_of
 from infla.problems.slopes import REAL_ONLY, SLOPES
 
@@ -56,6 +58,12 @@ class Pass:
     steps: int = 0
     kinks: set[Point] = field(default_factory=set)
     jumps: bool = False
+    space: Space = CHEBYSHEV
+
+    def datum(self, x: Fun | Number) -> Fun | Number:
+        """A known operand, in the unknowns' space if only that can hold them."""
+        fits = not isinstance(x, Fun) or not self.space.is_periodic
+        return x if fits else Fun._of(resolving(lambda: represented(x._pieces, self.space)))
 
 
 @dataclass(eq=False, repr=False)
@@ -85,7 +93,7 @@ class Dual(Elementwise):
 
     def _spend(self) -> None:
         """Count the work of one step on this expression."""
-        spend(sum(CALL + len(x.c) * STEP_COST * cost(x.arithmetic) for x in self.value._pieces))
+        spend(sum(CALL + len(x.c) * STEP_COST * x.arithmetic.cost for x in self.value._pieces))
 
     def _times(self, factor: Any, scalar: bool) -> dict[int, Operator]:
         """The slopes, times a number or Fun."""
@@ -106,7 +114,7 @@ class Dual(Elementwise):
         duals = {
             i: x if scalar else x.lifted() for i, x in enumerate(operands) if isinstance(x, Dual)
         }
-        values = [x.value if isinstance(x, Dual) else x for x in operands]
+        values = [x.value if isinstance(x, Dual) else self.run.datum(x) for x in operands]
         first_only = list(duals) == [0]
         linear = (
             name in ("add", "subtract", "negative", "positive")
@@ -185,7 +193,9 @@ class Dual(Elementwise):
         if type(operator) is Derivative:
             value = source.value.diff(operator._order)
         else:
-            value = Fun._of(applied(operator, [source.value._pieces])[0])
+            value = Fun._of(
+                applied(operator, [source.value._pieces], self.run.space.is_periodic)[0]
+            )
         slopes: dict[int, Operator] = {}
         for j, slope in source.slopes.items():
             if not slopes and len(source.value._pieces) > 1:

@@ -16,17 +16,19 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.matrices.forms import Form
 from infla.operators.numbers import Arithmetic, given, noise, norm
-from infla.operators.numbers.domains import UNIT, Mesh, intervals, mesh_of
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, intervals, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.choice import kind_of, mesh_for
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.space import polynomials
+from infla.operators.spaces.space import Space
 from infla.problems.conditions import Conditions, parsed
 from infla.problems.dual import Dual, LinearisationError, Pass
 from infla.problems.interfaces import entries_of
-from infla.problems.problem import Problem, as_operator, common_mesh, listed
+from infla.problems.problem import Problem, Setting, as_operator, common_setting, listed
 
 MAX_UNKNOWNS = 200
 USAGE = (
@@ -60,7 +62,11 @@ class Linearisation:
         conditions = [
             (self._operator([x]), value) for x, value in zip(self.conditions, self.values())
         ]
-        return Problem(self._operator(self.equations), [*conditions, *fitted], self.mesh)
+        return Problem(
+            self._operator(self.equations),
+            [*conditions, *fitted],
+            Setting(self.mesh, self.run.space),
+        )
 
     def sides(self) -> list[Fun]:
         """That problem's right-hand sides."""
@@ -121,7 +127,10 @@ def _read(condition: Dual, rows: dict[int, Form], unknowns: list[Dual]) -> Dual:
 class Equations:
     """Equations and conditions, either or both of which are functions of the unknowns."""
 
-    def __init__(self, L: Any, f: Any, bc: Any, domain: Any, guess: Any) -> None:
+    def __init__(
+        self, L: Any, f: Any, bc: Any, domain: Domain | None, guess: Any, space: Space | None
+    ) -> None:
+        self.space, domain = kind_of(space), mesh_for(domain, space, ()) or None
         self.operator = None if callable(L) and not isinstance(L, Fun) else as_operator(L)
         self.function, self.f, self.domain, self.guess = L, f, domain, guess
         self.bc = bc if callable(bc) else None
@@ -145,8 +154,8 @@ class Equations:
         self.count = self._count()
 
     def _mesh(self, operators: Sequence[Operator], functions: Sequence[Fun]) -> Mesh:
-        mesh = common_mesh(operators, functions, self.domain)
-        if mesh is None:
+        mesh, space = common_setting(operators, functions, self.domain)
+        if not space.has_points:
             raise TypeError(
                 "equations as written are for functions. On sequences, pass bc as a list."
             )
@@ -202,12 +211,15 @@ class Equations:
         """The right-hand sides at the working precision."""
         if working() not in self._sides:
             parts = listed(self.f, self.count)
-            self._sides[working()] = [as_fun(x, self.mesh, "the right-hand side") for x in parts]
+            self._sides[working()] = [
+                as_fun(x, self.mesh, "the right-hand side", space=self.space) for x in parts
+            ]
         return self._sides[working()]
 
     def at(self, functions: Sequence[Fun], run: Pass, with_listed: bool = True) -> Linearisation:
         """Run the user's functions on these unknowns."""
-        unknowns = [Dual.unknown(u, j, run) for j, u in enumerate(functions)]
+        run.space = self.space
+        unknowns = [Dual.unknown(run.datum(u), j, run) for j, u in enumerate(functions)]
         if self.operator is None:
             result = self.function(
                 Fun._of(tuple(Series.identity(x, working()) for x in intervals(self.mesh))),
@@ -240,7 +252,7 @@ class Equations:
         return Linearisation(equations, conditions, mesh)
 
     def _conditions(self, unknowns: list[Dual], with_listed: bool) -> list[Dual]:
-        whole = all(len(u.value._pieces) == 1 for u in unknowns)
+        whole = all(u.value.space == chebyshev(self.mesh) for u in unknowns)
         if self.constant is not None and whole and self.arithmetic is working():
             return [_read(*condition, unknowns) for condition in self.constant]
         conditions = _expressions(self.bc(*unknowns), "condition") if self.bc else []
@@ -255,7 +267,7 @@ class Equations:
         parts = [x for c in traced.conditions for s in c.slopes.values() for x in s._walk()]
         plain = all(isinstance(x, (Evaluation, Scaled, Sum)) for x in parts)  # their rows are exact
         if len(traced.mesh) == 2 and plain and all(x.linear for x in traced.conditions):
-            space, self.arithmetic = polynomials(0, traced.mesh), working()
+            space, self.arithmetic = chebyshev(traced.mesh), working()
             self.constant = [
                 (x, {j: rules.lower(slope, space) for j, slope in x.slopes.items()})
                 for x in traced.conditions

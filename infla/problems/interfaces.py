@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 from infla.functions.action import images
 from infla.functions.kernels import Fredholm, Volterra
-from infla.functions.ufuncs import Pieces
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import (
@@ -32,7 +31,8 @@ from infla.operators.numbers import Number, show
 from infla.operators.numbers.domains import Mesh, Point, coincide, intervals, merged
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series, mesh_from
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.series import Pieces, Series, mesh_from
 from infla.problems.symbol import symbol
 
 Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
@@ -155,7 +155,7 @@ def _read(grid: Grid, mesh: Mesh, knot: int) -> list[dict[Quantity, Number]]:
 def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
     """The automatic conditions."""
     count, entries, conditions = len(mesh) - 1, entries_of(operator), []
-    zero = Series.exact([0], (mesh[0], mesh[-1]), working())
+    zero = Series.exact([0], chebyshev((mesh[0], mesh[-1])), working())
     for knot in range(1, count):
         weights: dict[Any, list[Any]] = defaultdict(list)
         values: dict[Any, Series] = defaultdict(lambda: zero)

@@ -16,6 +16,7 @@ from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.printing import ATOM
 from infla.operators.algebra.rules import Rule
 from infla.operators.numbers import DOUBLE, Array, largest
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
 
 Terms: TypeAlias = list[tuple[Operator, Operator]]
@@ -86,8 +87,8 @@ def _coefficient(operator: Coefficient2, rectangle: Rectangle, frozen: bool) -> 
     c = operator.fun._c[:1, :1] if frozen else operator.fun._c
     return [
         (
-            Coefficient((Series(a, rectangle[0], DOUBLE),)),
-            Coefficient((Series(b, rectangle[1], DOUBLE),)),
+            Coefficient((Series(a, chebyshev(rectangle[0]), DOUBLE),)),
+            Coefficient((Series(b, chebyshev(rectangle[1]), DOUBLE),)),
         )
         for a, b in separated(c, largest(c) * DOUBLE.eps / 4)
     ]

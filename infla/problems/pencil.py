@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from infla.operators.algebra.base import Operator
-from infla.operators.numbers.domains import Mesh
 from infla.problems.conditions import Conditions
+from infla.problems.problem import Setting
 
 
 @dataclass(frozen=True)
@@ -16,5 +16,5 @@ class Pencil:
     L: Operator
     M: Operator
     conditions: Conditions
-    mesh: Mesh | None
+    setting: Setting
     units: tuple[float, ...]

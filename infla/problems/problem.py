@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from infla.adaptive.matrix import AlmostBanded
+from infla.functions.construct import represented
 from infla.functions.fun import Fun, as_fun
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
@@ -17,13 +18,15 @@ from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.expressions import joined
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.layout import block_form
-from infla.operators.matrices.forms import Form
-from infla.operators.numbers import Number, given, is_number, largest, show
-from infla.operators.numbers.domains import UNIT, Mesh, intervals, merged, mesh_of
+from infla.operators.numbers import Array, Number, given, is_number, largest, show
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series, checked
-from infla.operators.spaces.space import Sequences, Space, polynomials
+from infla.operators.spaces.chebyshev import CHEBYSHEV
+from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
+from infla.operators.spaces.forms import Form
+from infla.operators.spaces.series import Pieces, Series, Tracking, checked
+from infla.operators.spaces.space import Sequences, Space
 from infla.problems.conditions import Conditions, Periodic, count_error, parsed
 from infla.problems.interfaces import sided_points, unstated
 from infla.problems.structure import require_independent, structure_of
@@ -64,29 +67,39 @@ def listed(f: Any, count: int) -> list[Any]:
     return list(f)
 
 
-def common_mesh(
-    operators: Sequence[Operator], functions: Sequence[Any], domain: Any
-) -> Mesh | None:
-    """The domain of a problem, with all its breakpoints; None for one on sequences."""
+class Setting(NamedTuple):
+    """Where a problem's unknowns live: the ends and breakpoints, and the kind of space."""
+
+    mesh: Mesh
+    space: Space = CHEBYSHEV
+
+
+def common_setting(
+    operators: Sequence[Operator],
+    functions: Sequence[object],
+    domain: Domain | None,
+    space: Space | None = None,
+) -> Setting:
+    """The setting of a problem, with all its breakpoints."""
     signature = Signature()
     for operator in operators:
         signature = joined(signature, operator._signature)
     if signature.kind == "sequences" or (
         signature.kind is None and any(isinstance(f, (list, np.ndarray)) for f in functions)
     ):
-        if domain is not None:
-            raise DomainError("a problem on sequences has no domain. Leave out domain=.")
-        return None
+        if domain is not None or space is not None:
+            raise DomainError("a problem on sequences has no domain. Leave out domain= and space=.")
+        return Setting(UNIT, Sequences())
     mesh = signature.mesh
     for f in functions:
         mesh = merged(mesh, f._mesh if isinstance(f, Fun) else None)
-    mesh = merged(mesh, None if domain is None else mesh_of(domain)) or UNIT
+    mesh = merged(mesh, mesh_for(domain, space, ()) or None) or UNIT
     for x in (x for operator in operators for x in sided_points(operator)):
         if mesh[0] < x < mesh[-1]:
             mesh = merged(mesh, (mesh[0], x, mesh[-1])) or mesh
     for operator in operators:
         mesh = operator._refined(mesh)
-    return mesh
+    return Setting(mesh, kind_of(space))
 
 
 def _require_continuous_from_zero(pieces: list[Series], order: int) -> None:
@@ -119,16 +132,14 @@ class Problem:
         The ultraspherical discretisation, with the conditions on top.
     """
 
-    def __init__(self, operator: Operator, conditions: Conditions, mesh: Mesh | None) -> None:
-        self.operator, self.mesh, self.arithmetic = operator, mesh, working()
+    def __init__(self, operator: Operator, conditions: Conditions, setting: Setting) -> None:
+        self.operator, self.setting, self.arithmetic = operator, setting, working()
+        self.mesh, self.space = mesh, _ = setting
         self.given_values = [value for _, value in conditions]
-        self.count, self.pieces = operator._signature.columns, len(mesh or UNIT) - 1
+        self.count, self.pieces = operator._signature.columns, len(mesh) - 1
         if self.count * self.pieces > MAX_BLOCKS:
             raise DomainError(f"unknowns times pieces is limited to {MAX_BLOCKS}. Use fewer.")
-        self.intervals = intervals(mesh or UNIT) * self.count
-        self.spaces: list[Space] = [
-            polynomials(0, x) if mesh else Sequences() for x in self.intervals
-        ]
+        self.spaces = spaces_on(*setting) * self.count
         self._lay_out(operator)
         if integrations := self.structure.integrations:  # a Volterra equation of the first kind
             self._lay_out(operator := Derivative(integrations) @ operator)
@@ -136,12 +147,13 @@ class Problem:
         self.functionals, self.sources = self._fitted(conditions)
         self.rows = [self.split(functional) for functional in self.functionals]
         stated, replaced = len(self.rows), 0
-        if mesh and self.pieces > 1:
+        if self.pieces > 1:
             surplus = stated - (self.structure.order or 0)
             automatic, replaced = unstated(operator, self.functionals, mesh, surplus)
             self.rows += [condition.grid for condition in automatic]
             self.sources += [condition.value for condition in automatic]
-        self._check_count(stated - replaced, any(isinstance(x, Periodic) for x, _ in conditions))
+        periodic = self.space.is_periodic or any(isinstance(x, Periodic) for x, _ in conditions)
+        self._check_count(stated - replaced, periodic)
         self.has_spare_conditions = stated - replaced > self.structure.least
         self.is_overdetermined = not self.structure.regular and (
             self.has_spare_conditions or self.structure.order is not None
@@ -158,11 +170,11 @@ class Problem:
     def _lay_out(self, operator: Operator) -> None:
         self.grid = self.split(operator)
         self.equations = block_form(self.grid, self.spaces, self.spaces)
-        self.structure = structure_of(self.grid, self.mesh, self.equations)
+        self.structure = structure_of(self.grid, self.spaces[: self.pieces], self.equations)
 
     def split(self, operator: Operator) -> Grid:
         """The blocks of an operator on this problem's mesh."""
-        return grid_of(operator, self.mesh or UNIT)
+        return grid_of(operator, self.mesh)
 
     def _fitted(self, conditions: Conditions) -> tuple[list[Operator], list[Any]]:
         """The functionals, with periodic ones fitted to the order, and their values' indices."""
@@ -173,7 +185,7 @@ class Problem:
                 raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
             if isinstance(functional, Periodic) and type(value) is int and value == 0:
                 for j, order in enumerate(self.structure.highest):
-                    for k in range(order) if not functional.order else ():
+                    for k in () if functional.order or self.space.is_periodic else range(order):
                         row = [Periodic(k) if i == j else 0 for i in range(self.count)]
                         functionals.append(Block([row]) if self.count > 1 else Periodic(k))
                         sources.append(0.0)
@@ -200,13 +212,18 @@ class Problem:
                 )
         elif periodic and count == structure.order + 1:  # one more fixes a free constant
             structure.regular = False
+        elif self.space.is_periodic and count:
+            raise IllPosedError(
+                f"a periodic space needs no conditions, and takes one at most, to fix a free "
+                f"constant, but {count} were given. Remove them, or leave out space=."
+            )
         elif not structure.least <= count <= structure.order:
             raise count_error(structure.order, count, self.count > 1, structure.least)
 
     def singular_hint(self) -> str:
         """For a failure: where the equation is singular, and which conditions stand there."""
         points, mesh = self.structure.singular_points, self.mesh
-        if not points or not mesh:
+        if not points:
             return ""
         listing = ", ".join(show(round(x, 12)) for x in points)
         hint = f" The leading coefficient vanishes at x = {listing}."
@@ -223,27 +240,36 @@ class Problem:
     def right_sides(self, f: Any, tol: Number = None) -> list[Series]:
         """A user's right-hand side, as one series for each block of equations."""
         arithmetic, parts = self.arithmetic, listed(f, self.count)
-        if self.mesh is None:
+        if not self.space.has_points:
             if any(not np.ndim(x) and not (is_number(x) and x == 0) for x in parts):
                 raise TypeError("on sequences the right-hand side is 0 or a list [b0, b1, ...].")
             lists = [x if np.size(x) and np.ndim(x) else [0] for x in parts]
             return [
-                Series.exact(checked(x, "the right-hand side", arithmetic), UNIT, arithmetic)
+                Series.exact(checked(x, "the right-hand side", arithmetic), self.space, arithmetic)
                 for x in lists
             ]
         blocks: list[Series] = []
         for part in parts:
-            fun = as_fun(part, self.mesh, "the right-hand side", tol)
+            fun = as_fun(part, self.mesh, "the right-hand side", tol, self.space)
             if merged(self.mesh, fun._mesh) != self.mesh:
                 raise DomainError(
                     "the right-hand side has a breakpoint that the factorisation lacks. "
                     f"Pass domain={fun.domain} to factorize."
                 )
-            blocks += restricted([piece.at(arithmetic) for piece in fun._pieces], self.mesh)
+            pieces = restricted([piece.at(arithmetic) for piece in fun._pieces], self.mesh)
+            blocks += represented(pieces, self.space)
         for order in range(self.integrations):
             _require_continuous_from_zero(blocks, order)
             blocks = [piece.diff() for piece in blocks]
         return blocks
+
+    def series(self, blocks: Sequence[Array], tracking: Tracking = Tracking.ALL) -> list[Pieces]:
+        """Each unknown, from copies of the coefficients of its blocks."""
+        own = [
+            Series(c.copy(), x, self.arithmetic, tracking=tracking)
+            for c, x in zip(blocks, self.spaces)
+        ]
+        return [tuple(own[i : i + self.pieces]) for i in range(0, len(own), self.pieces)]
 
     def data(self, f: object, tol: Number = None) -> tuple[list[Series], list[Series]]:
         """A user's right-hand side, and the values that came with the conditions."""
@@ -255,13 +281,18 @@ class Problem:
         return [
             x.at(self.arithmetic)
             if isinstance(x, Series)
-            else Series.exact([given(x, "the value of a condition")], UNIT, self.arithmetic)
+            else Series.exact([given(x, "the value of a condition")], CHEBYSHEV, self.arithmetic)
             for x in chosen
         ]
 
 
-def posed(L: Any, f: Any, bc: Any, domain: Any) -> tuple[Operator, Conditions, Mesh | None]:
-    """A user's linear problem: its operator, its conditions and its mesh."""
+def posed(
+    L: object, f: object, bc: object, domain: Domain | None, space: Space | None = None
+) -> tuple[Operator, Conditions, Setting]:
+    """A user's linear problem: its operator, its conditions and its setting."""
     operator, conditions = as_operator(L), parsed(bc)
-    sides = listed(f, operator._signature.columns)
-    return operator, conditions, common_mesh([operator, *(x for x, _ in conditions)], sides, domain)
+    operators, sides = (
+        [operator, *(x for x, _ in conditions)],
+        listed(f, operator._signature.columns),
+    )
+    return operator, conditions, common_setting(operators, sides, domain, space)

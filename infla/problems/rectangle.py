@@ -10,10 +10,10 @@ from infla.functions.fun import Fun
 from infla.functions.fun2 import SQUARE, Fun2, as_fun2, rectangle_of, same_rectangle
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.matrices import forms
 from infla.operators.numbers import Number, largest
 from infla.operators.numbers.errors import IllPosedError
-from infla.operators.spaces.space import polynomials
+from infla.operators.spaces import forms
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems import boundary
 from infla.problems.conditions import parsed
 from infla.problems.kronecker import Coefficient2, kronecker
@@ -69,7 +69,7 @@ class PlaneProblem:
         self.forms = self.in_range(self.terms)
 
     def _lowered(self, terms: Any) -> list[list[forms.Form]]:
-        spaces = [polynomials(0, side) for side in self.rectangle]
+        spaces = [chebyshev(side) for side in self.rectangle]
         return [[rules.lower(x, space) for x, space in zip(pair, spaces)] for pair in terms]
 
     def in_range(self, terms: Any) -> list[list[forms.Form]]:

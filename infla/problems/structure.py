@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,11 +12,13 @@ from infla.adaptive.matrix import AlmostBanded
 from infla.functions.roots import roots
 from infla.operators.algebra.blocks import Grid
 from infla.operators.matrices.bands import Total
-from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.numbers import DOUBLE, Array, largest
-from infla.operators.numbers.domains import UNIT, Mesh, from_unit, intervals
+from infla.operators.numbers.domains import Mesh, from_unit
 from infla.operators.numbers.errors import IllPosedError
+from infla.operators.spaces.chebyshev import CHEBYSHEV
+from infla.operators.spaces.forms import BlockForm
 from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.space import Space
 from infla.problems.symbol import NoSymbolError, Symbol, symbol
 
 FAR_ROW = 2**22
@@ -50,7 +53,7 @@ class Structure:
 
 
 def _unit_series(c: Array) -> Series:
-    return Series(DOUBLE.array(c / largest(c)), UNIT, DOUBLE, tracking=Tracking.NONE)
+    return Series(DOUBLE.array(c / largest(c)), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
 
 
 def _zeros(c: Array, interval: Mesh) -> list[float]:
@@ -121,12 +124,12 @@ def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
     return max(count, 0), count >= 0 and not (np.abs(np.abs(ratios) - 1) <= 0.01).any()
 
 
-def structure_of(grid: Grid, mesh: Mesh | None, equations: BlockForm) -> Structure:
-    """The structure of a grid of operators on a mesh, or on sequences if there is none."""
-    pieces = intervals(mesh) if mesh else [()]
+def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> Structure:
+    """The structure of a grid of operators, given the space of each piece."""
+    pieces = [space.interval for space in spaces]
     count, size = len(pieces), len(equations.domains) // len(pieces)
     try:
-        if mesh is None:
+        if not spaces[0].has_points:
             raise NoSymbolError
         local = {
             (i, j): symbol(part, pieces[i % count])
@@ -155,8 +158,8 @@ def structure_of(grid: Grid, mesh: Mesh | None, equations: BlockForm) -> Structu
             )
         orders.add(order)
     regular &= not zeros and len(orders) == 1 and min(orders) >= 0
-    order = max(*orders, 0)
-    least = order if regular else max(min(orders) - len(zeros), 0) if size == 1 else 0
+    order = 0 if spaces[0].is_periodic else max(*orders, 0)
+    least = order if regular else min(max(min(orders) - len(zeros), 0), order) if size == 1 else 0
     return Structure(
         order, least, regular, highest, sorted(set(zeros)), max(-max(orders), 0) * (size == 1)
     )

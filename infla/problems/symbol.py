@@ -16,6 +16,7 @@ from infla.operators.algebra.rules import Rule
 from infla.operators.numbers import DOUBLE, Array, largest, summed
 from infla.operators.numbers.domains import Mesh, half_length
 from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.transforms import derivative, product
 
 Symbol: TypeAlias = dict[int, Array]  # order -> Chebyshev coefficients, none of them zero
@@ -75,7 +76,7 @@ def _single(operator: Operator, _: Mesh) -> Symbol:
 
 @symbol.register(Coefficient, tuple)
 def _coefficient(operator: Coefficient, _: Mesh) -> Symbol:
-    c = operator.pieces[0].at(working()).c
+    c = operator.series_in(chebyshev(operator.pieces[0].interval), working()).c
     return {0: c} if largest(c) else {}
 
 

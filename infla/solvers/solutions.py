@@ -10,12 +10,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from infla.functions.fun import Fun, Several, read_only
-from infla.functions.ufuncs import Pieces
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.numbers import Array
-from infla.operators.spaces.series import Series, Tracking
-from infla.solvers.linear.uncertainty import error_samples
+from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
+from infla.operators.spaces.series import Pieces, Series, Tracking
 from infla.solvers.report import Report
 
 
@@ -29,6 +27,16 @@ class Solution(Fun):
     def report(self) -> Report:
         """How it was found, and how wrong it may be."""
         return self._report
+
+
+def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) -> Array:
+    """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
+    keep, seed = min(len(c), 4096), noise.seed_of(c)
+    shape = padded(np.abs(c[:keep]) / (np.abs(c).sum() or 1), keep + 2, arithmetic)
+    shape[:3] += 0.25
+    shape *= error / 4
+    shape[keep:] += cut / 2 if keep == len(c) else 0
+    return np.asarray(shape * noise.pattern(keep + 2, seed))
 
 
 def solution(pieces: Pieces, report: Report) -> Solution:
@@ -101,3 +109,12 @@ def _apply(operator: Operator, v: SequenceSolution) -> Any:
 def packed(solutions: list[Any]) -> Any:
     """One solution, or a tuple for a system."""
     return solutions[0] if len(solutions) == 1 else Several(solutions)
+
+
+def with_report(pieces: Pieces, report: Report) -> Solution | SequenceSolution:
+    """An unknown as users get it."""
+    return (
+        solution(pieces, report)
+        if pieces[0].space.has_points
+        else SequenceSolution(pieces[0], report)
+    )

@@ -47,7 +47,7 @@ class Collocation:
             )
         if not 2 <= n <= MAX_N:
             raise ConvergenceError(f"collocation is dense, and takes 2 <= n <= {MAX_N}, not {n}.")
-        self.problem, self.n, interval, top = problem, n, problem.intervals[0], len(problem.rows)
+        self.problem, self.n, interval, top = problem, n, problem.mesh, len(problem.rows)
         t, self.points = np.sin(np.linspace(np.pi / 2, -np.pi / 2, n)), grid(n - top, DOUBLE)
         if not problem.structure.regular and (n - top) % 2:  # no point at a singular centre
             self.points = grid(n - top + 1, DOUBLE)[1:]
@@ -102,7 +102,7 @@ class Collocation:
             _cond=Lazy(lambda: self.cond(b, u)),
             _residuals=Lazy.of(np.zeros(0)),
         )
-        return solution((Series(c, self.problem.intervals[0], DOUBLE),), report)
+        return solution((Series(c, self.problem.spaces[0], DOUBLE),), report)
 
 
 class Collocating(Method):

@@ -7,11 +7,11 @@ weight reads off C^(N) coefficients, so the matrix is L K, under N diagonal rows
 from __future__ import annotations
 
 from infla.adaptive.matrix import AlmostBanded
-from infla.operators.matrices import forms
 from infla.operators.matrices.bands import Diagonals, vector_block
-from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.matrices.recombination import Recombination
 from infla.operators.numbers import Array
+from infla.operators.spaces import forms
+from infla.operators.spaces.forms import BlockForm
 from infla.problems.problem import Problem
 from infla.solvers.linear.schemes import Scheme, ultraspherical_scheme
 
@@ -32,4 +32,4 @@ def scheme(problem: Problem) -> Scheme:
     body = lowered.after(form.after(forms.banded(source, source, basis)))
     whole = forms.total([forms.banded(source, target, Diagonals({0: leading}, arithmetic)), body])
     matrix = AlmostBanded(BlockForm({(0, 0): whole}, [source], [target]), [], arithmetic)
-    return Scheme(problem, matrix, plain.orders, basis)
+    return Scheme(problem, matrix, plain.ranges, basis)

@@ -9,11 +9,11 @@ import numpy as np
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
 from infla.operators.algebra.calculus import checked_order
-from infla.operators.matrices import forms
 from infla.operators.matrices.bands import Diagonals
-from infla.operators.matrices.forms import Form
 from infla.operators.numbers import Array, whole
 from infla.operators.numbers.precision import working
+from infla.operators.spaces import forms
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.space import Space
 
 
@@ -37,7 +37,7 @@ class Preconditioner(Operator):
         self._order = checked_order(whole(order, "the order of the equation", 1))
 
 
-@rules.lower.register(Preconditioner, Space)
+@rules.lower.register(Preconditioner, object)
 def _lower(operator: Preconditioner, space: Space) -> Form:
     arithmetic, order = working(), operator._order
     gain = arithmetic.number(math.factorial(order - 1) << (order - 1))

@@ -11,14 +11,13 @@ from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Goal, fixed, grow
 from infla.functions.fun import Fun
 from infla.operators.matrices.bands import Band
-from infla.operators.matrices.forms import Form
-from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.numbers import Array, arithmetic_of
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import using
+from infla.operators.spaces.forms import BlockForm, Form
 from infla.operators.spaces.space import Sequences
 from infla.problems.problem import Problem
-from infla.solvers.linear.solver import MAX_N, ULTRASPHERICAL, Options, Solver
+from infla.solvers.linear.solver import ULTRASPHERICAL, Options, Solver
 
 FINE = arithmetic_of(256)
 
@@ -60,7 +59,7 @@ class RoundedSystem:
         self.f = FINE.array(f)
         # Rounded entries leave an overdetermined system consistent only to their own precision.
         slack = 2.0**-52 * solver.problem.is_overdetermined
-        outcome = grow(self.qr, self.f, Goal(FINE.eps**0.6, MAX_N[False], noise=slack))
+        outcome = grow(self.qr, self.f, Goal(FINE.eps**0.6, FINE.longest, noise=slack))
         if outcome.failure:
             raise ConvergenceError(
                 f"the 256-bit reference is not resolved {outcome.failure}. Study a smaller problem."
@@ -80,7 +79,7 @@ def truth(exact: Callable[[Any], Any] | None, problem: Problem, conditions: Any,
     with using(FINE):
         if exact is not None:
             return Fun(exact, problem.mesh, tol=FINE.eps**0.6)._pieces[0].c
-        fine = Problem(problem.operator, conditions, problem.mesh)
+        fine = Problem(problem.operator, conditions, problem.setting)
         solver = ULTRASPHERICAL.solver(fine)
         right = solver.right_side(*fine.data(f))
         return solver.grow(right, Options(FINE.eps**0.6), 2.0**-52 * fine.is_overdetermined).u

@@ -13,6 +13,7 @@ from infla.display.convergence import plot_study
 from infla.display.tables import html_table
 from infla.operators.numbers import DOUBLE, Array
 from infla.operators.numbers.precision import using
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems.problem import Problem, posed
 from infla.solvers.linear.solver import checked_size
 from infla.studies.collocation import Collocating
@@ -130,9 +131,9 @@ def study(
         else BandedMeasures
     )
     with using(DOUBLE):
-        operator, conditions, mesh = posed(L, f, bc, domain)
-        problem = Problem(operator, conditions, mesh)
-        if mesh is None or len(problem.spaces) > 1:
+        operator, conditions, setting = posed(L, f, bc, domain)
+        problem = Problem(operator, conditions, setting)
+        if problem.spaces != [chebyshev(problem.mesh)]:
             raise ValueError("study takes one linear equation on one interval.")
         ns = [checked_size(n, problem) for n in (sizes if np.iterable(sizes) else [sizes])]
         if not ns or max(ns) > MAX_SIZE:

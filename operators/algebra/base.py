@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from infla.operators.algebra import rules
-from infla.operators.matrices.forms import Form
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_number, whole
 from infla.operators.numbers.domains import UNIT, Mesh
 from infla.operators.numbers.precision import using, working
-from infla.operators.spaces.space import Polynomials, Sequences, Space, polynomials
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.forms import Form
+from infla.operators.spaces.space import Sequences, Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -249,8 +250,8 @@ def _built(rule: rules.Rule, *operands: Any) -> Operator:
 
 def bound_to(space: Space) -> Signature:
     """The signature of an operator that takes `space`."""
-    if isinstance(space, Polynomials):
-        return Signature("functions", space._interval, space)
+    if space.has_points:
+        return Signature("functions", space.interval, space)
     return Signature("sequences" if isinstance(space, Sequences) else None, None, space)
 
 
@@ -258,7 +259,7 @@ def default_space(signature: Signature) -> Space:
     """The space that an operator on one interval acts on."""
     if signature.home is not None:
         return signature.home
-    return Sequences() if signature.kind == "sequences" else polynomials(0, signature.mesh or UNIT)
+    return Sequences() if signature.kind == "sequences" else chebyshev(signature.mesh or UNIT)
 
 
 def _indices(key: Any, length: int | None) -> range:

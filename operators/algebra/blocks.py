@@ -206,10 +206,10 @@ def _split_block(operator: Block, mesh: Mesh) -> Grid:
 @rules.split.register(Evaluation, tuple)
 def _split_evaluation(operator: Evaluation, mesh: Mesh) -> Grid:
     x, last = operator._place(mesh), len(mesh) - 2
-    for p, knot in enumerate(mesh):
-        if last and coincide(x, knot, mesh):
-            from_left = p > last or (p > 0 and operator._side == "left")
-            return {(0, p - from_left): End(-from_left, operator._order)}
+    p = min(range(len(mesh)), key=lambda i: abs(distance(x, mesh[i])))
+    if last and coincide(x, mesh[p], mesh):
+        from_left = p > last or (p > 0 and operator._side == "left")
+        return {(0, p - from_left): End(-from_left, operator._order)}
     return {(0, min(sum(knot <= x for knot in mesh) - 1, last)): operator}
 
 

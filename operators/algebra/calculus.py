@@ -7,14 +7,15 @@ from typing import Any
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature, bound_to
 from infla.operators.algebra.expressions import Bound, Identity
-from infla.operators.matrices import forms
-from infla.operators.matrices.forms import Form
-from infla.operators.numbers import whole
-from infla.operators.numbers.domains import Mesh
+from infla.operators.matrices.bands import Unit
+from infla.operators.numbers import Arithmetic, support, whole
+from infla.operators.numbers.domains import UNIT, Mesh
 from infla.operators.numbers.precision import working
-from infla.operators.spaces import ultraspherical
+from infla.operators.spaces import forms
+from infla.operators.spaces.chebyshev import CHEBYSHEV
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, mesh_from
-from infla.operators.spaces.space import Polynomials, Scalars, Space, polynomials
+from infla.operators.spaces.space import Scalars, Space, checked_space
 
 MAX_ORDER = 100
 ON_FUNCTIONS = Signature("functions")
@@ -63,9 +64,7 @@ class Conversion(Bound):
     """
 
     def __init__(self, source: Space, target: Space) -> None:
-        if not isinstance(source, Space) or not isinstance(target, Space):
-            raise TypeError("Conversion takes two spaces, such as Chebyshev(), Ultraspherical(1).")
-        rules.conversion(source, target)
+        forms.conversion(*(checked_space(x, "Conversion") for x in (source, target)))
         self.space, self._target = source, target
         self._operands, self._known = (Identity(),), bound_to(source)
 
@@ -101,6 +100,15 @@ class Coefficient(Operator):
         self.pieces = pieces
         self._known = Signature("functions", mesh_from(pieces))
 
+    def series_in(self, space: Space, arithmetic: Arithmetic) -> Series:
+        """The function, as one series of a space."""
+        if self.pieces[0].space == space:
+            return self.pieces[0].at(arithmetic)
+        known: dict[object, Series] = self.__dict__.setdefault("_forms", {})
+        if (space, arithmetic) not in known:
+            known[space, arithmetic] = rules.represent(self.pieces[0].at(arithmetic), space)
+        return known[space, arithmetic]
+
 
 class Antiderivative(Operator):
     """The integral from the left end to x."""
@@ -115,9 +123,16 @@ class Constant(Operator):
         self.mesh, self._known = mesh, Signature("functions", mesh, columns=0)
 
 
+def derivative_on(space: Space, order: int) -> Form:
+    """The matrix of D^order."""
+    band, range_ = space.derivative(order) if order else (Unit(working()), space)
+    return forms.banded(space, range_, band)
+
+
 @rules.on_numbers.register(Operator)
 def _on_numbers(multiplier: Operator) -> Operator:
-    return multiplier @ Constant(multiplier._signature.mesh)
+    product: Operator = multiplier @ Constant(multiplier._signature.mesh or UNIT)
+    return product
 
 
 @rules.compose.register(Derivative, Derivative)
@@ -125,43 +140,47 @@ def _add_orders(left: Derivative, right: Derivative) -> Derivative:
     return Derivative(left._order + right._order)
 
 
-@rules.lower.register(Derivative, Space)
+@rules.lower.register(Derivative, object)
 def _lower_derivative(operator: Derivative, space: Space) -> Any:
-    return rules.derivative(space, operator._order)
+    return derivative_on(space, operator._order)
 
 
-@rules.lower.register(Conversion, Space)
+@rules.lower.register(Conversion, object)
 def _lower_conversion(operator: Conversion, space: Space) -> Form:
-    form: Form = rules.conversion(space, operator.space)
+    form = forms.conversion(space, operator.space)
     return form.into(operator._target)
 
 
-@rules.lower.register(Multiplication, Space)
+@rules.lower.register(Multiplication, object)
 def _lower_multiplication(operator: Multiplication, space: Space) -> Any:
     return rules.lower(operator._operands[0], space)
 
 
-@rules.lower.register(Coefficient, Space)
+@rules.lower.register(Coefficient, object)
 def _lower_coefficient(operator: Coefficient, space: Space) -> Any:
-    return rules.multiplication(space, operator.pieces[0])
+    a = operator.series_in(space.base(), working()).c
+    if support(a) <= 1:
+        return forms.identity(space).scaled(working().number(a[0]))
+    band, range_ = space.multiplication(a[: support(a)])
+    return forms.banded(space, range_, band)
 
 
 @rules.lower.register(Constant, Scalars)
 def _lower_constant(operator: Constant, space: Scalars) -> Form:
     one = working().array([1])
-    return Form(space, polynomials(0, operator.mesh), working(), (), ((one, _first_entry),))
+    range_ = (space.origin.base() if space.origin else CHEBYSHEV).on(operator.mesh)
+    return Form(space, range_, working(), (), ((one, _first_entry),))
 
 
 def _first_entry(start: int, stop: int) -> Any:
     return [int(j == 0) for j in range(start, stop)] * working().array(1)
 
 
-@rules.lower.register(Antiderivative, Polynomials)
-def _lower_antiderivative(_: Antiderivative, space: Polynomials) -> Form:
-    rise = ultraspherical.antiderivative(space)
-    assert isinstance(rise.range, Polynomials)
-    at_left = ultraspherical.evaluation(rise.range, space._interval[0], 0)
-    constant = forms.functional(rise.range, at_left).after(rise).scaled(-1)
+@rules.lower.register(Antiderivative, object)
+def _lower_antiderivative(_: Antiderivative, space: Space) -> Form:
+    band, range_ = space.antiderivative()
+    rise, at_left = forms.banded(space, range_, band), range_.evaluation(space.interval[0], 0)
+    constant = forms.functional(range_, at_left).after(rise).scaled(-1)
     return Form(space, rise.range, rise.arithmetic, rise.bands, constant.ranks)
 
 
@@ -179,7 +198,7 @@ def _act_multiplication(operator: Multiplication, u: Series) -> Any:
 
 @rules.act.register(Coefficient, Series)
 def _act_coefficient(operator: Coefficient, u: Series) -> Series:
-    return u.multiply(operator.pieces[0].at(u.arithmetic))
+    return u.multiply(operator.series_in(u.space, u.arithmetic))
 
 
 @rules.act.register(Antiderivative, Series)

@@ -11,15 +11,14 @@ import numpy as np
 
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
-from infla.operators.matrices import forms
-from infla.operators.matrices.bands import Diagonals
-from infla.operators.matrices.forms import Form, Row
+from infla.operators.matrices.bands import Diagonals, Row
 from infla.operators.numbers import Array, given, whole
 from infla.operators.numbers.precision import using, working
 from infla.operators.numbers.sampling import sample
-from infla.operators.spaces import ultraspherical
+from infla.operators.spaces import forms
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, Tracking, checked
-from infla.operators.spaces.space import Sequences, Space, polynomials
+from infla.operators.spaces.space import Sequences, Space
 
 MAX_OFFSET = 10**5
 
@@ -89,7 +88,7 @@ def _along(operator: Operator, offset: int, rows: Array) -> Array:
     return np.array([operator.entry(int(i), int(i) + offset) for i in np.atleast_1d(rows)])
 
 
-@rules.lower.register(Operator, Space)
+@rules.lower.register(Operator, object)
 def _lower_subclass(operator: Operator, space: Space) -> Form:
     if operator._known is not None:
         raise TypeError(f"{type(operator).__name__} does not act on {space}.")
@@ -100,7 +99,7 @@ def _lower_subclass(operator: Operator, space: Space) -> Form:
         raise ValueError(f"the bandwidths {operator.bandwidths} are empty or above {MAX_OFFSET}.")
     entries = {d: indexed(partial(_along, operator, d), operator) for d in range(-lower, upper + 1)}
     form = _by_diagonals(operator.domain_space, operator.range_space, entries)
-    return form.after(rules.conversion(space, operator.domain_space))
+    return form.after(forms.conversion(space, operator.domain_space))
 
 
 @rules.act.register(Operator, Series)
@@ -108,10 +107,10 @@ def act_by_matrix(operator: Operator, u: Series) -> Series:
     """The action of an operator that is known only by its entries."""
     arithmetic = u.arithmetic
     with using(arithmetic):
-        form: Form = rules.lower(operator, polynomials(0, u.interval))
+        form: Form = rules.lower(operator, u.space)
 
     def image(c: Array) -> Array:
-        return ultraspherical.restored(form.apply(c), getattr(form.range, "order", 0), arithmetic)
+        return form.range.restored(form.apply(c), arithmetic)
 
     samples = u.doubt() if u.tracking is Tracking.ALL else u.noise
     mapped = None if samples is None else np.array([image(row) for row in samples])

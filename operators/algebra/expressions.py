@@ -10,14 +10,14 @@ import numpy as np
 
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature, bound_to
-from infla.operators.matrices import forms
-from infla.operators.matrices.forms import Form
 from infla.operators.numbers import Number, RangeError, given, is_number
 from infla.operators.numbers.domains import merged
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import working
+from infla.operators.spaces import forms
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.space import Space
+from infla.operators.spaces.space import Space, checked_space, stated_interval
 
 MAX_POWER = 100
 _ANY = Signature()
@@ -131,7 +131,7 @@ def _add(left: Operator, right: Operator) -> Operator:
             "added. To use a functional F as a term of an equation, write Fun(1, domain) * F."
         )
     homes = [home for home in (first.home, second.home) if home is not None]
-    home = min(homes, key=lambda space: getattr(space, "order", 0), default=None)
+    home = min(homes, key=lambda space: space.order, default=None)
     return Sum(_flat(Sum, left, right), joined(first, second)._replace(home=home))
 
 
@@ -186,22 +186,23 @@ def _power(operator: Operator, exponent: int) -> Operator:
 
 @rules.bind.register(Operator, object)
 def _bind(operator: Operator, space: Any) -> Operator:
-    if not isinstance(space, Space):
-        raise TypeError(f"on() takes a space, such as Ultraspherical(1), not {space!r:.60}.")
-    return Bound(operator, space)
+    chosen, mesh = checked_space(space, "on()"), operator._signature.mesh
+    if mesh and operator._signature.kind == "functions" and not stated_interval(chosen):
+        chosen = chosen.on((mesh[0], mesh[-1]))
+    return Bound(operator, chosen)
 
 
-@rules.lower.register(Identity, Space)
+@rules.lower.register(Identity, object)
 def _lower_identity(_: Identity, space: Space) -> Form:
     return forms.identity(space)
 
 
-@rules.lower.register(Sum, Space)
+@rules.lower.register(Sum, object)
 def _lower_sum(operator: Sum, space: Space) -> Form:
     return forms.total([rules.lower(term, space) for term in operator._operands])
 
 
-@rules.lower.register(Product, Space)
+@rules.lower.register(Product, object)
 def _lower_product(operator: Product, space: Space) -> Form:
     form: Form = rules.lower(operator._operands[-1], space)
     for factor in operator._operands[-2::-1]:
@@ -209,16 +210,16 @@ def _lower_product(operator: Product, space: Space) -> Form:
     return form
 
 
-@rules.lower.register(Scaled, Space)
+@rules.lower.register(Scaled, object)
 def _lower_scaled(operator: Scaled, space: Space) -> Form:
     form: Form = rules.lower(operator._operands[0], space)
     return form.scaled(operator.number())
 
 
-@rules.lower.register(Bound, Space)
+@rules.lower.register(Bound, object)
 def _lower_bound(operator: Bound, space: Space) -> Form:
     form: Form = rules.lower(operator._operands[0], operator.space)
-    return form.after(rules.conversion(space, operator.space))
+    return form.after(forms.conversion(space, operator.space))
 
 
 @rules.act.register(Identity, Series)

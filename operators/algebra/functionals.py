@@ -11,13 +11,12 @@ from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
 from infla.operators.algebra.calculus import Derivative, checked_order
 from infla.operators.algebra.custom import indexed
-from infla.operators.matrices import forms
-from infla.operators.matrices.forms import Form
 from infla.operators.numbers import noise, summed
 from infla.operators.numbers.domains import Mesh, Point, outside, point, slack
-from infla.operators.spaces import ultraspherical
+from infla.operators.spaces import forms
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, Tracking
-from infla.operators.spaces.space import Polynomials, Space
+from infla.operators.spaces.space import Space
 
 _ON_FUNCTIONS = Signature("functions", rows=0)
 
@@ -119,18 +118,18 @@ def _add_orders(functional: Evaluation, derivative: Derivative) -> Evaluation:
     return combined
 
 
-@rules.lower.register(Evaluation, Polynomials)
-def _lower_evaluation(operator: Evaluation, space: Polynomials) -> Form:
-    x = operator._place(space._interval)
-    return forms.functional(space, ultraspherical.evaluation(space, x, operator._order))
+@rules.lower.register(Evaluation, object)
+def _lower_evaluation(operator: Evaluation, space: Space) -> Form:
+    x = operator._place(space.interval)
+    return forms.functional(space, space.evaluation(x, operator._order))
 
 
-@rules.lower.register(Integral, Polynomials)
-def _lower_integral(_: Integral, space: Polynomials) -> Form:
-    return forms.functional(space, ultraspherical.integration(space))
+@rules.lower.register(Integral, object)
+def _lower_integral(_: Integral, space: Space) -> Form:
+    return forms.functional(space, space.integration())
 
 
-@rules.lower.register(Functional, Space)
+@rules.lower.register(Functional, object)
 def _lower_functional(operator: Functional, space: Space) -> Form:
     return forms.functional(space, indexed(operator._weights, operator))
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, default_space
 from infla.operators.algebra.blocks import Grid, grid_of
-from infla.operators.matrices import forms
-from infla.operators.matrices.forms import Form
-from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.numbers.domains import UNIT, intervals
-from infla.operators.spaces.space import Scalars, Space, polynomials
+from infla.operators.spaces import forms
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.forms import BlockForm, Form
+from infla.operators.spaces.space import Scalars, Space
 
 
 def block_form(grid: Grid, domains: Sequence[Space], least: Sequence[Space]) -> BlockForm:
@@ -29,7 +29,7 @@ def block_form(grid: Grid, domains: Sequence[Space], least: Sequence[Space]) -> 
 def _matrix(operator: Operator) -> Form:
     signature = operator._signature
     mesh = signature.mesh or UNIT
-    pieces = [polynomials(0, x) for x in intervals(mesh)] if len(mesh) > 2 else []
+    pieces = [chebyshev(x) for x in intervals(mesh)] if len(mesh) > 2 else []
     spaces: list[Space] = [*pieces] or [default_space(signature)]
     ranges = [*spaces] * signature.rows or [Scalars()]
     form = block_form(grid_of(operator, mesh), spaces * signature.columns, ranges)

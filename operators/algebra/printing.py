@@ -20,10 +20,12 @@ from infla.operators.algebra.calculus import (
 from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.numbers import DOUBLE, Number, show
-from infla.operators.spaces.space import Interlaced, Polynomials, Scalars, Space
+from infla.operators.spaces.chebyshev import WholeOrder, chebyshev
+from infla.operators.spaces.space import Interlaced, Scalars, Space
 
 SUM, PRODUCT, ATOM = range(3)  # how tightly an expression binds
 CORNER = 6, 8
+SPELT_OUT = 5  # the most terms of a polynomial that is written in powers of x
 
 
 def plain(name: str, style: str) -> str:
@@ -70,7 +72,7 @@ def _operand(operator: Operator, style: str) -> object:
 @rules.text.register(Coefficient, str)
 def _coefficient(operator: Coefficient, style: str) -> tuple[str, int]:
     series, *others = operator.pieces
-    if others or len(series.c) > 5:
+    if others or len(series.c) > SPELT_OUT or series.space != chebyshev(series.interval):
         count = sum(len(piece.c) for piece in operator.pieces)
         return (f"M[{count} terms]" if style == "repr" else rf"M[{count}\ \mathrm{{terms}}]"), ATOM
     domain = [float(end) for end in series.interval]
@@ -149,10 +151,11 @@ def _space(space: Space) -> str:
     """A space in LaTeX."""
     if isinstance(space, Interlaced):
         return r" \oplus ".join(map(_space, space.parts))
-    if isinstance(space, Polynomials):
-        a, b = (_number(end, "latex") for end in space._interval)
-        return (f"C^{{({space.order})}}" if space.order else "T") + f"[{a}, {b}]"
-    return plain(type(space).__name__, "latex")
+    name = plain(type(space).__name__, "latex")
+    if isinstance(space, WholeOrder) or space.order > 1:
+        name = f"C^{{({space.order:g})}}" if space.order else "T"
+    a, b = (_number(end, "latex") for end in space.interval)
+    return name + f"[{a}, {b}]" * space.has_points
 
 
 @rules.present.register(Operator, str)

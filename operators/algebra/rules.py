@@ -1,4 +1,4 @@
-"""The algebra's open functions. A new space or operator adds rules to them and edits nothing."""
+"""The algebra's open functions. A new operator adds rules to them and edits nothing."""
 
 from __future__ import annotations
 
@@ -29,11 +29,8 @@ class Rule:
         return self._dispatcher(*arguments)
 
 
-# By space. Each gives a Form, but `common`, which gives the space that two can be converted to.
-conversion = Rule("conversion")  # (source, target)
-derivative = Rule("derivative")  # (space, order)
-multiplication = Rule("multiplication")  # (space, series)
-common = Rule("common")  # (space, space)
+# A series in another space. The layer that can sample functions adds the rule.
+represent = Rule("represent")  # (series, space) -> series
 
 # By operator type, building expressions.
 coerce = Rule("coerce")  # (anything) -> the operator that it stands for in a sum, or None

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
 
 from infla.operators.numbers import Arithmetic, Array, Number, padded
 from infla.operators.numbers.jit import kernel
+
+Row: TypeAlias = Callable[[int, int], Array]  # entries start to stop of an infinite row
 
 WIDE = 320  # diagonals, beyond which dense blocks are a better unit of work than band rows
 CHUNK = 2**18  # entries generated at a time

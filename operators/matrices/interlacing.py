@@ -1,45 +1,11 @@
-"""The matrices of a grid of operators, and the one matrix in which they take turns."""
+"""The blocks of a system, as parts of the one matrix in which they take turns."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-
 import numpy as np
 
-from infla.operators.matrices.bands import Band
-from infla.operators.matrices.forms import Form, Row
+from infla.operators.matrices.bands import Band, Row
 from infla.operators.numbers import Array
-from infla.operators.numbers.precision import working
-from infla.operators.spaces.space import Interlaced, Space
-
-
-@dataclass
-class BlockForm:
-    """A grid of matrices. Those of one row have one range, and those of one column one domain."""
-
-    entries: dict[tuple[int, int], Form]
-    domains: Sequence[Space]
-    ranges: Sequence[Space]
-
-    def interlaced(self) -> Form:
-        """The one matrix in which the blocks' rows and columns take turns."""
-        rows, columns = len(self.ranges), len(self.domains)
-        if rows != columns and any(form.bands for form in self.entries.values()):
-            raise TypeError("only a square Block has an interlaced banded matrix.")
-        bands, ranks = [], []
-        for (i, j), form in self.entries.items():
-            bands += [Spread(band, i, j, columns) for band in form.bands]
-            for column, row in form.ranks:
-                tall = working().zeros(len(column) * rows, column)
-                tall[i::rows] = column
-                ranks.append((tall, partial(spread_row, row, j, columns)))
-        domain, range_ = (
-            spaces[0] if len(spaces) == 1 else Interlaced(tuple(spaces))
-            for spaces in (self.domains, self.ranges)
-        )
-        return Form(domain, range_, working(), tuple(bands), tuple(ranks))
 
 
 def share(indices: range, part: int, stride: int) -> tuple[range, slice]:

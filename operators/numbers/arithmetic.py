@@ -5,9 +5,10 @@ from __future__ import annotations
 import cmath
 import math
 import numbers
+import sys
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import mpmath
 import numpy as np
@@ -16,11 +17,18 @@ from numpy.typing import NDArray
 from infla.operators.numbers.contexts import moved, private
 from infla.operators.numbers.elementary import FUNCTIONS, each, evaluated, is_complex
 from infla.operators.numbers.errors import IllPosedError
-from infla.operators.numbers.foreign import as_mpmath, exact, is_number
+from infla.operators.numbers.foreign import LEAST_BITS, as_mpmath, exact, is_number
 from infla.operators.numbers.mparray import MpArray
 
 Array: TypeAlias = NDArray[Any]
-Number: TypeAlias = Any
+Number: TypeAlias = Any  # of Python's, NumPy's or mpmath's, which share no static type
+Exported = TypeVar("Exported")
+
+LONG_VECTOR = 4096  # past which BLAS would wake its threads, which costs more than it saves
+TINY, HUGE = 1e-280, 1e280  # doubles between these have room for a few products' worth of range
+SMALLEST = 1e-300  # a double below this has small neighbours that underflow
+MPMATH_COST = 4000  # a multiplication of mpmath's, in those of doubles
+LONG_NUMBER = 2000  # the bits at which that cost has doubled
 
 
 class RangeError(IllPosedError):
@@ -33,15 +41,29 @@ class RangeError(IllPosedError):
         )
 
 
-class Arithmetic:
-    """Double precision, and the interface that every precision offers."""
+class Arithmetic(Protocol):
+    """Whole-array operations at one precision.
 
-    is_double = True
-    bits = 53
-    eps: Number = 2.0**-52
-    pi: Number = math.pi
+    Attributes
+    ----------
+    bits, eps, pi
+        The length of a significand, the gap from 1 to the next number, and pi.
+    is_double
+        Whether compiled loops and LAPACK take its arrays, whose range is then limited.
+    cost
+        The work of one multiplication, in those of doubles.
+    longest
+        The most coefficients that are tried, by default: a few seconds' worth.
+    """
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    bits: int
+    eps: Number
+    pi: Number
+    is_double: bool
+    cost: float
+    longest: int
+
+    def __reduce__(self) -> tuple[object, ...]:
         return arithmetic_of, (self.bits,)
 
     @property
@@ -49,8 +71,42 @@ class Arithmetic:
         """Decimal digits carried."""
         return round(self.bits * math.log10(2)) - 1
 
-    def number(self, x: Any) -> Number:
+    def number(self, x: Number) -> Number:
         """`x`, rounded to this precision."""
+
+    def array(self, x: object) -> Array:
+        """`x` as an array at this precision; not always a copy."""
+        values = np.asarray(x)
+        if values.dtype.kind in "SUMm":
+            raise TypeError(f"expected numbers, but got {x!r:.60}.")
+        if values.dtype.hasobject and not all(map(is_number, values.flat)):
+            bad = next(value for value in values.flat if not is_number(value))
+            raise TypeError(f"expected a number, but got {bad!r:.60}.")
+        return self._cast(values)
+
+    def _cast(self, values: Array) -> Array:
+        """`array`, of numbers."""
+
+    def zeros(self, shape: int | tuple[int, ...], *like: Array) -> Array:
+        """Zeros that can hold the entries of each array in `like`."""
+
+    def arange(self, start: int, stop: int) -> Array:
+        """The integers from `start` up to `stop`, as numbers of this precision."""
+
+    def apply(self, ufunc: np.ufunc, *arguments: Number) -> Number:
+        """A NumPy ufunc at this precision."""
+
+    def export(self, x: Exported) -> Exported:
+        """A number or array in the types that users hold."""
+
+
+class Double(Arithmetic):
+    """NumPy's floats and complex numbers."""
+
+    bits, eps, pi = sys.float_info.mant_dig, sys.float_info.epsilon, math.pi
+    is_double, cost, longest = True, 1, 2**22
+
+    def number(self, x: Number) -> Number:
         if type(x) is float:
             return x
         try:
@@ -63,16 +119,6 @@ class Arithmetic:
             raise RangeError
         return rounded
 
-    def array(self, x: Any) -> Array:
-        """`x` as an array at this precision; not always a copy."""
-        values = np.asarray(x)
-        if values.dtype.kind in "SUMm":
-            raise TypeError(f"expected numbers, but got {x!r:.60}.")
-        if values.dtype.hasobject and not all(map(is_number, values.flat)):
-            bad = next(value for value in values.flat if not is_number(value))
-            raise TypeError(f"expected a number, but got {bad!r:.60}.")
-        return self._cast(values)
-
     def _cast(self, values: Array) -> Array:
         kind = complex if is_complex(values) else float
         if values.dtype.char not in "OgG":
@@ -82,41 +128,33 @@ class Arithmetic:
                 return rounded
         return np.array([self.number(x) for x in values.flat]).reshape(values.shape)
 
-    def zeros(self, shape: int | tuple[int, ...], *like: Any) -> Array:
-        """Zeros that can hold the entries of each array in `like`."""
+    def zeros(self, shape: int | tuple[int, ...], *like: Array) -> Array:
         for array in like:
             if array.dtype.kind != "f":
                 return np.zeros(shape, np.result_type(float, *like))
         return np.zeros(shape)
 
     def arange(self, start: int, stop: int) -> Array:
-        """The integers from `start` up to `stop`, as numbers of this precision."""
         return np.arange(start, stop, dtype=float)
 
-    def apply(self, ufunc: np.ufunc, *arguments: Any) -> Any:
-        """A NumPy ufunc at this precision."""
+    def apply(self, ufunc: np.ufunc, *arguments: Number) -> Number:
         return ufunc(*arguments)
 
-    def export(self, x: Any) -> Any:
-        """A number or array in the types that users hold."""
+    def export(self, x: Exported) -> Exported:
         return x
-
-    def exported(self, x: Array) -> Array:
-        """`export`, of an array."""
-        array: Array = self.export(x)
-        return array
 
 
 class Multiple(Arithmetic):
     """mpmath numbers of a private context, whose precision nothing ever writes."""
 
-    is_double = False
+    is_double, longest = False, 2**14
 
     def __init__(self, bits: int) -> None:
         self.bits, self.context = bits, private(bits)
+        self.cost = MPMATH_COST * (1 + bits / LONG_NUMBER)
         self.eps, self.pi = self.context.ldexp(1, 1 - bits), +self.context.pi
 
-    def number(self, x: Any) -> Number:
+    def number(self, x: Number) -> Number:
         context = self.context
         if type(x) is context.mpf or type(x) is context.mpc:
             return x
@@ -126,24 +164,24 @@ class Multiple(Arithmetic):
     def _cast(self, values: Array) -> Array:
         return each(self.number, values)
 
-    def zeros(self, shape: int | tuple[int, ...], *like: Any) -> Array:
+    def zeros(self, shape: int | tuple[int, ...], *like: Array) -> Array:
         return np.full(shape, self.context.zero, object)
 
     def arange(self, start: int, stop: int) -> Array:
         return self._cast(np.arange(start, stop))
 
-    def apply(self, ufunc: np.ufunc, *arguments: Any) -> Any:
+    def apply(self, ufunc: np.ufunc, *arguments: Number) -> Number:
         if ufunc.__name__ not in FUNCTIONS:  # the doubles that come back tell of the loss
             return ufunc(*map(DOUBLE.array, arguments))
         return evaluated(ufunc, list(map(self.array, arguments)), self.bits)[()]
 
-    def export(self, x: Any) -> Any:
+    def export(self, x: Exported) -> Exported:
         if isinstance(x, np.ndarray):
-            return each(self.export, x).view(MpArray)
+            return cast(Exported, each(self.export, x).view(MpArray))
         return moved(x, mpmath.mp) if hasattr(x, "context") else x
 
 
-DOUBLE = Arithmetic()
+DOUBLE: Arithmetic = Double()
 _ARITHMETICS = {DOUBLE.bits: DOUBLE}
 
 
@@ -177,7 +215,7 @@ def imag(x: Array) -> Array:
 
 def largest(x: Array) -> Number:
     """max |x|, which is 0 for no entries."""
-    if x.size > 4096 and x.dtype.kind == "f":
+    if x.size > LONG_VECTOR and x.dtype.kind == "f":
         return max(x.max(), -x.min())
     return np.maximum.reduce(np.abs(x), None) if x.size else 0.0
 
@@ -186,9 +224,8 @@ def norm(x: Array) -> Number:
     """The 2-norm, which neither overflows nor underflows before `x` does."""
     if not x.dtype.hasobject:
         flat = x.ravel().view(float)
-        # BLAS would wake its threads for a long vector, which costs more than it saves.
-        total = np.vdot(flat, flat) if len(flat) < 4096 else np.einsum("i,i", flat, flat)
-        if 1e-280 < total < 1e280:
+        total = np.vdot(flat, flat) if len(flat) < LONG_VECTOR else np.einsum("i,i", flat, flat)
+        if TINY < total < HUGE:
             return math.sqrt(total)
     size = largest(x)
     if size == 0 or not is_finite(size):
@@ -251,7 +288,7 @@ def given(x: Any, what: str) -> Number:
 
 def in_range(values: Array, original: Any) -> Array:
     """Numbers rounded to the working precision, unless they have all underflowed."""
-    if not values.dtype.hasobject and largest(values) < 1e-300:
+    if not values.dtype.hasobject and largest(values) < SMALLEST:
         source = np.asarray(original)
         if source.dtype.char in "OgG" and (source != values).any():
             raise RangeError
@@ -269,8 +306,18 @@ def whole(x: Any, what: str, least: int = 0) -> int:
 
 def show(x: Number, digits: int = 6) -> str:
     """A number of any type and size, for a message."""
-    if isinstance(x, (int, Fraction)) and not -1e300 < x < 1e300:
-        x = arithmetic_of(64).number(x)
-    if hasattr(x, "context") and x != 0 and not 1e-300 < abs(x) < 1e300:
+    if isinstance(x, (int, Fraction)) and not -HUGE < x < HUGE:
+        x = arithmetic_of(LEAST_BITS).number(x)
+    if hasattr(x, "context") and x != 0 and not TINY < abs(x) < HUGE:
         return str(mpmath.nstr(x, digits))
     return f"{DOUBLE.number(x) + 0:.{digits}g}"
+
+
+def dot(g: Array, d: Array) -> Number:
+    """g^H d along the last axis, for vectors of any lengths."""
+    count = min(len(g), d.shape[-1])
+    if g.dtype.hasobject or d.dtype.hasobject:
+        return (d[..., :count] * g[:count].conj()).sum(-1)
+    if count < LONG_VECTOR:
+        return d[..., :count].dot(g[:count].conj())
+    return np.einsum("...i,i", d[..., :count], g[:count].conj())

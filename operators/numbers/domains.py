@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import sys
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import mpmath
+import numpy as np
 
-from infla.operators.numbers.arithmetic import Arithmetic, Number, show
+from infla.operators.numbers.arithmetic import Arithmetic, Array, Number, show
 from infla.operators.numbers.elementary import is_complex
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.foreign import exact, is_number
@@ -18,6 +20,8 @@ from infla.operators.numbers.precision import working
 
 Point: TypeAlias = Any
 Mesh: TypeAlias = tuple[Point, ...]
+
+Domain: TypeAlias = Sequence[Number] | Array  # a user's ends and breakpoints
 
 UNIT: Mesh = (-1.0, 1.0)
 ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts as on it
@@ -161,3 +165,15 @@ def from_unit(t: Any, interval: Mesh, arithmetic: Arithmetic) -> Any:
     lost = (a - middle) + b if abs(a) > abs(b) else (b - middle) + a
     lost += (residue(interval[0], arithmetic) + residue(interval[1], arithmetic)) / 2
     return (offsets + lost if lost else offsets) + middle
+
+
+def located(x: Array, interval: Mesh, arithmetic: Arithmetic) -> tuple[Array, Array]:
+    """Points mapped to [-1, 1], as offsets from the nearest of -1, 0 and 1, and that one."""
+    (a, b), half = map(arithmetic.number, interval), half_length(interval, arithmetic)
+    left, right = (
+        ((x - end) - lost if (lost := residue(exact, arithmetic)) else x - end) / half
+        for end, exact in zip((a, b), interval)
+    )
+    low, high = left < 0.5, right > -0.5
+    middle = x / half if a == -b else left - 1
+    return np.where(low, left, np.where(high, right, middle)), high.astype(float) - low

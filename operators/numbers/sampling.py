@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,9 @@ from infla.operators.numbers.precision import using
 
 Caller = Callable[[Callable[..., Any], list[Array]], Array | None]
 
-COMPARED = 5  # points of a sample at which a function's values are compared with those in double
-AGREEMENT, DISAGREEMENT = 1e-13, 1e-7  # relative gaps, far enough apart that luck spans no rounding
+COMPARED = 5  # points at which a function is called singly, to compare it with itself in double
+DISAGREEMENT = 1e-9  # of its size: well above the errors of SciPy's functions in double
+AGREEMENT = 1e-4  # of that gap: a share that no luck in rounding gives at every point
 LIKE_DOUBLE = Multiple(DOUBLE.bits)  # mpmath's numbers, rounded as doubles are
 
 
@@ -77,6 +80,13 @@ def _in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def _stays_in_range(function: Callable[..., object], caller: Caller, point: list[Array]) -> bool:
+    """Whether no step of a function at one point overflows or underflows in double."""
+    with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
+        return caller(function, point) is not None
+    return False
+
+
 def _require_numpys_values(
     function: Callable[..., Any], caller: Caller, points: tuple[Array, ...], values: Array
 ) -> None:
@@ -84,27 +94,28 @@ def _require_numpys_values(
 
     Rounding may part the two as well, but then it does so for mpmath's numbers of 53 bits too.
     """
-    picks = np.linspace(0, values.size - 1, COMPARED).round().astype(int)
+    count = values.size if caller is _vectorised else COMPARED
+    picks = np.linspace(0, values.size - 1, count).round().astype(int)
     doubles, fine = [DOUBLE.array(x.ravel()[picks]) for x in points], values.ravel()[picks]
     try:
-        with np.errstate(over="raise", under="raise"):
-            plain = LIKE_DOUBLE.array(caller(function, doubles))
-        seen = is_finite(plain) & (
-            np.abs(plain) > np.finfo(float).tiny
-        )  # Python underflows quietly
-        gaps, size = np.abs(plain - fine)[seen], max(largest(fine), largest(plain[seen]))
-        if largest(gaps) <= DISAGREEMENT * size:
+        plain = DOUBLE.array(caller(function, doubles))
+        seen = np.isfinite(plain) & (np.abs(plain) > np.finfo(float).tiny)
+        gaps = np.where(seen, np.abs(plain - DOUBLE.array(fine)), 0)
+        level = DISAGREEMENT * max(largest(fine), largest(plain[seen]))
+        worst = np.argsort(-gaps)[: np.count_nonzero(gaps > level)]
+        stayed = (i for i in worst if _stays_in_range(function, caller, [x[[i]] for x in doubles]))
+        if not (suspects := list(islice(stayed, COMPARED))):
             return
-        rounded = caller(function, [LIKE_DOUBLE.array(x).view(MpArray) for x in doubles])
-        if not largest(LIKE_DOUBLE.array(rounded) - fine) <= AGREEMENT * size:
+        rounded = caller(function, [LIKE_DOUBLE.array(x[suspects]).view(MpArray) for x in doubles])
+        if (np.abs(LIKE_DOUBLE.array(rounded) - fine[suspects]) > AGREEMENT * gaps[suspects]).any():
             return
     except Exception:  # it need not take doubles, nor stay in their range
         return
-    at = np.flatnonzero(seen)[gaps.argmax()]
+    at = suspects[0]
     raise TypeError(
         f"at {', '.join(show(x[at]) for x in doubles)} the function is {show(plain[at])} on "
-        f"doubles, but {show(fine[at])} on mpmath's numbers. Likely causes: np.array and "
-        "np.asarray make plain arrays of objects, whose .real and .imag are wrong, so write "
+        f"doubles, but {show(fine[at])} on mpmath's numbers. Likely causes: np.asarray and "
+        "its kin make plain arrays of objects, whose .real and .imag are wrong, so write "
         "np.asanyarray; and mpmath has no -0.0, so stay off branch cuts. Or write the function "
         "for one number, with mpmath's functions."
     )

@@ -1,14 +1,16 @@
-"""A Chebyshev series on one interval, which remembers how well it is known."""
+"""A space and coefficients: a series, which remembers how well it is known."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from infla.operators.numbers import (
     Arithmetic,
@@ -26,11 +28,24 @@ from infla.operators.numbers import (
     summed,
     support,
 )
-from infla.operators.numbers.domains import Mesh, from_unit, half_length, near_zero, residue
+from infla.operators.numbers.domains import Mesh, from_unit, half_length, near_zero, slack
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces import transforms
+from infla.operators.spaces.chebyshev import Chebyshev, chebyshev
+from infla.operators.spaces.space import Space
+from infla.operators.spaces.transforms import SMALL
+
+Pieces: TypeAlias = tuple["Series", ...]  # a function, piece by piece
+Linear: TypeAlias = Callable[[Array], Array]  # of the coefficients, along the last axis
+Step: TypeAlias = Callable[..., "Series"]
 
 MAX_RECIPE = 200  # steps of arithmetic on exact data that can be repeated at a higher precision
+SPARE_BITS = 2**6  # below a rounding, to which a product by convolution keeps its small terms
+
+
+def error_length(length: int) -> int:
+    """The terms of a series' error that matter. Those of far higher degree are second order."""
+    return 2 * (length + 4)
 
 
 class Tracking(IntEnum):
@@ -43,7 +58,9 @@ class Tracking(IntEnum):
 
 @dataclass(eq=False, slots=True)
 class Series:
-    """The sum of c_j T_j on `interval`. Operands of a method share interval and arithmetic.
+    """A function in a space. Operands of a method share interval and arithmetic.
+
+    What a space cannot hold, such as part of a period, becomes a Chebyshev series.
 
     Attributes
     ----------
@@ -57,24 +74,31 @@ class Series:
     """
 
     c: Array
-    interval: Mesh
+    space: Space
     arithmetic: Arithmetic
     noise: Array | None = None
     recipe: tuple[Any, ...] | None = None
     bits: float = math.inf
     tracking: Tracking = Tracking.ALL
 
+    @property
+    def interval(self) -> Mesh:
+        """The ends."""
+        return self.space.interval
+
     @staticmethod
-    def exact(values: Any, interval: Mesh, arithmetic: Arithmetic) -> Series:
-        """The polynomial with these coefficients, which may have more digits than `arithmetic`."""
+    def exact(values: ArrayLike, space: Space, arithmetic: Arithmetic) -> Series:
+        """The series with these coefficients, which may have more digits than `arithmetic`."""
         c = in_range(arithmetic.array(values), values)
-        return Series(c, interval, arithmetic, recipe=(1, Series.exact, values, interval))
+        return Series(c, space, arithmetic, recipe=(1, Series.exact, values, space))
 
     @staticmethod
     def identity(interval: Mesh, arithmetic: Arithmetic) -> Series:
         """The function x."""
         c = [from_unit(0, interval, arithmetic), half_length(interval, arithmetic)]
-        return Series(np.array(c), interval, arithmetic, recipe=(1, Series.identity, interval))
+        return Series(
+            np.array(c), chebyshev(interval), arithmetic, recipe=(1, Series.identity, interval)
+        )
 
     def at(self, arithmetic: Arithmetic) -> Series:
         """This series in another arithmetic."""
@@ -105,10 +129,14 @@ class Series:
 
     def size(self) -> Number:
         """About the largest absolute value."""
-        rough = len(self.c) <= (2 if self.tracking else 32)  # an iterate's size is only a scale
-        return np.add.reduce(np.abs(self.c)) if rough else transforms.peak(self.c)[0]
+        rough = len(self.c) <= (2 if self.tracking else SMALL)  # an iterate's size is only a scale
+        return self.space.bound(self.c) if rough else self.space.peak(self.c)[0]
 
-    def _derive(self, c: Array, samples: Array | None, step: Any, *others: Any) -> Series:
+    def evaluation_error(self) -> Number:
+        """About the most that rounding adds when it is evaluated."""
+        return self.space.evaluation_error(self.c, self.arithmetic)
+
+    def _derive(self, c: Array, samples: Array | None, step: Step, *others: object) -> Series:
         """The result of `step` on this series and `others`."""
         if self.arithmetic.is_double and np.count_nonzero(np.isfinite(c)) < len(c):
             raise IllPosedError("arithmetic on a Fun overflowed. Rescale the problem.")
@@ -118,7 +146,7 @@ class Series:
             steps = 1 + self.recipe[0] + other.recipe[0] * (bool(others) and other is others[0])
             recipe = (steps, step, self, *others) if steps <= MAX_RECIPE else None
         bits, tracking = min(self.bits, other.bits), min(self.tracking, other.tracking)
-        return Series(c, self.interval, self.arithmetic, samples, recipe, bits, tracking)
+        return Series(c, self.space, self.arithmetic, samples, recipe, bits, tracking)
 
     def _passed(self, tracking: Tracking) -> Array | None:
         """The error samples that this operand passes to a result with this tracking."""
@@ -126,7 +154,9 @@ class Series:
             return None
         return self.doubt() if self.tracking is Tracking.ALL else self.noise
 
-    def _mapped(self, linear: Any, step: Any, *arguments: Any, summing: Number = 0) -> Series:
+    def _mapped(
+        self, linear: Linear, step: Step, *arguments: object, summing: Number = 0
+    ) -> Series:
         """The result of a linear map of the coefficients.
 
         If its constant term is `summing` times a sum of them all, that rounds, however it cancels.
@@ -153,6 +183,8 @@ class Series:
 
     def add(self, other: Series) -> Series:
         """The sum."""
+        if self.space is not other.space and self.space != other.space:
+            return Series.add(*in_one_space([self, other]))
         tracking = min(self.tracking, other.tracking)
         c = summed(self.c, other.c, self.arithmetic)
         samples = self._total(self._passed(tracking), other._passed(tracking))
@@ -160,39 +192,42 @@ class Series:
 
     def multiply(self, other: Series) -> Series:
         """The product."""
+        if self.space is not other.space and self.space != other.space:
+            return Series.multiply(*in_one_space([self, other]))
         arithmetic, tracking = self.arithmetic, min(self.tracking, other.tracking)
-        c = transforms.product(self.c, other.c, arithmetic)
+        c = self.space.product(self.c, other.c, arithmetic)
         by_fft = min(len(self.c), len(other.c)) > transforms.DIRECT_PRODUCT
         floor = largest(c) * arithmetic.eps
-        keep = support(np.abs(c) > floor / (1 if by_fft else 64)) or 1
+        keep = support(np.abs(c) > floor / (1 if by_fft else SPARE_BITS)) or 1
         if self.recipe and other.recipe and not by_fft:
             keep = support(c) or 1
         parts = [
-            transforms.product(first.c, samples, arithmetic)
+            self.space.product(first.c, samples, arithmetic)
             for first, second in ((self, other), (other, self))
             if (samples := second._passed(tracking)) is not None
         ]
         if tracking is Tracking.ALL:
             parts.append(np.concatenate([c[:keep] * 0, c[keep:]]) * noise.pattern(1))
             if min(len(self.c), len(other.c)) > 1:  # the terms of each sum round before they cancel
-                terms = transforms.product(np.abs(self.c), np.abs(other.c), arithmetic)[:keep]
+                terms = np.abs(
+                    self.space.product(np.abs(self.c), np.abs(other.c), arithmetic)[:keep]
+                )
                 level = floor / 4 if by_fft else np.minimum(terms * (arithmetic.eps / 2), 4 * floor)
                 parts.append(noise.pattern(keep, noise.seed_of(c) + 1) * level)
         total = self._total(*parts)
-        if total is not None:  # errors of far higher degree than any operand's are second order
+        if total is not None:
             lengths = [x.noise.shape[1] for x in (self, other) if x.noise is not None]
-            total = total[:, : max([2 * keep + 8, *lengths])]
+            total = total[:, : max([error_length(keep), *lengths])]
         return self._derive(c[:keep], total, Series.multiply, other)
 
     def diff(self) -> Series:
         """The derivative."""
-        half = half_length(self.interval, self.arithmetic)
-        return self._mapped(lambda c: transforms.derivative(c, self.arithmetic) / half, Series.diff)
+        return self._mapped(lambda c: self.space.diff(c, self.arithmetic), Series.diff)
 
     def cumsum(self) -> Series:
         """The integral from the left end."""
         arithmetic, half = self.arithmetic, half_length(self.interval, self.arithmetic)
-        return self._mapped(
+        return self.in_chebyshev()._mapped(
             lambda c: transforms.antiderivative(c, arithmetic) * half, Series.cumsum, summing=half
         )
 
@@ -200,41 +235,59 @@ class Series:
         """The integral over the interval, as a constant."""
         arithmetic, half = self.arithmetic, half_length(self.interval, self.arithmetic)
         return self._mapped(
-            lambda c: transforms.integral(c[..., None, :], arithmetic) * half,
-            Series.integral,
-            summing=half,
+            lambda c: self.space.integral(c, arithmetic), Series.integral, summing=half
         )
 
     def value(self, x: Number) -> Series:
         """The value at a point, as a constant."""
-        if x in self.interval:
+        if x in self.interval and type(self.space) is Chebyshev:
             sign = 1 if x == self.interval[1] else -1
             return self._mapped(lambda c: transforms.at_end(c, sign), Series.value, x, summing=1)
         points = self.arithmetic.array([x])
         return self._mapped(lambda c: self.evaluate(points, c), Series.value, x, summing=1)
 
+    def moved(self, space: Space) -> Series:
+        """The same function, in a space that can take a Chebyshev series or a constant as it is."""
+        if space == self.space:
+            return self
+        arithmetic = self.arithmetic
+
+        def converted(c: Array) -> Array:
+            own = space.from_chebyshev(self.space.to_chebyshev(c, arithmetic), arithmetic)
+            return c[..., :1] if own is None or c.shape[-1] == 1 else own
+
+        return self._transformed(converted, space, Series.moved, space)
+
+    def in_chebyshev(self) -> Series:
+        """The same function as a Chebyshev series."""
+        return self if type(self.space) is Chebyshev else self.moved(chebyshev(self.interval))
+
     def part(self, name: str) -> Series:
         """The real part, the imaginary part or the conjugate."""
-        function = {"real": real, "imag": imag, "conjugate": np.conjugate}[name]
-        return self._mapped(function, Series.part, name)
+        parts: dict[str, Linear] = {"real": real, "imag": imag, "conjugate": np.conjugate}
+        return self._mapped(parts[name], Series.part, name)
 
     def restrict(self, interval: Mesh) -> Series:
         """The same function on part of the interval; a constant moves to any interval."""
         if interval == self.interval:
             return self
-        arithmetic = self.arithmetic
+        arithmetic, source = self.arithmetic, self.in_chebyshev() if len(self.c) > 1 else self
 
         def resampled(c: Array) -> Array:
             if c.shape[-1] == 1:
                 return c
             nodes = transforms.grid(transforms.grid_size(c.shape[-1]), arithmetic)
-            values = self.on_part(nodes, interval, c)
+            values = source.on_part(nodes, interval, c)
             return transforms.to_coefficients(values, arithmetic)[..., : c.shape[-1]]
 
-        result = self._mapped(resampled, Series.restrict, interval)
-        result.interval = interval
+        return source._transformed(resampled, source.space.on(interval), Series.restrict, interval)
+
+    def _transformed(self, linear: Linear, space: Space, step: Step, argument: object) -> Series:
+        """The result of a map that rounds every coefficient as it does the largest."""
+        result = self._mapped(linear, step, argument)
+        result.space = space
         if len(self.c) > 1:
-            floor = self.size() * arithmetic.eps
+            floor = self.size() * self.arithmetic.eps
             result.c = result.c[: support(np.abs(result.c) > floor) or 1]
             if self.tracking is Tracking.ALL:
                 white = noise.pattern(len(result.c) + 2, noise.seed_of(result.c)) * floor
@@ -246,33 +299,40 @@ class Series:
         c = self.c if c is None else c
         if c.ndim > 1:
             return np.array([self.evaluate(x, row) for row in c])
-        offset, end = self.locate(x)
-        return transforms.clenshaw(c, offset, end, self.arithmetic)
+        return self.space.evaluate(c, x, self.arithmetic)
 
     def on_part(self, t: Array, interval: Mesh, c: Array | None = None) -> Array:
         """`evaluate` at the points of part of the interval that correspond to t in [-1, 1]."""
         whole, part = (near_zero(x, self.interval) for x in (self.interval, interval))
-        moved = self if whole is self.interval else replace(self, interval=whole)
+        moved = self if whole is self.interval else replace(self, space=self.space.on(whole))
         return moved.evaluate(from_unit(t, part, self.arithmetic), c)
 
-    def locate(self, x: Array) -> tuple[Array, Array]:
-        """Points mapped to [-1, 1], as offsets from the nearest of -1, 0 and 1, and that one."""
-        arithmetic = self.arithmetic
-        a, b = map(arithmetic.number, self.interval)
-        half = half_length(self.interval, arithmetic)
-        left, right = (
-            ((x - end) - lost if (lost := residue(exact, arithmetic)) else x - end) / half
-            for end, exact in zip((a, b), self.interval)
-        )
-        low, high = left < 0.5, right > -0.5
-        middle = x / half if a == -b else left - 1
-        offset = np.where(low, left, np.where(high, right, middle))
-        return offset, high.astype(float) - low
+
+def in_one_space(operands: Sequence[Series]) -> list[Series]:
+    """Series on one interval, in the space that they share, or else as Chebyshev series."""
+    spaces = {x.space for x in operands if len(x.c) > 1} or {x.space for x in operands}
+    space = spaces.pop() if len(spaces) == 1 else chebyshev(operands[0].interval)
+    return [x.moved(space) for x in operands]
 
 
 def mesh_from(pieces: tuple[Series, ...]) -> Mesh:
     """The ends and breakpoints of a piecewise function."""
     return (pieces[0].interval[0], *(piece.interval[1] for piece in pieces))
+
+
+def piecewise(pieces: Sequence[Series], x: Array, side: str | None = None) -> Array:
+    """The values at a vector of points of the domain; at a breakpoint, the limit from `side`."""
+    if len(pieces) == 1:
+        return pieces[0].evaluate(x)
+    arithmetic, mesh = pieces[0].arithmetic, mesh_from(tuple(pieces))
+    gap = slack(mesh, arithmetic.eps) * {None: 0, "left": -1, "right": 1}[side]
+    which = np.searchsorted(
+        arithmetic.array(mesh[1:-1]), x + gap, "left" if side == "left" else "right"
+    )
+    values = arithmetic.zeros(len(x), *(piece.c for piece in pieces))
+    for p in np.unique(which):
+        values[which == p] = pieces[p].evaluate(x[which == p])
+    return values
 
 
 def checked(values: Any, what: str, arithmetic: Arithmetic, dimensions: int = 1) -> Array:

@@ -1,17 +1,166 @@
-"""The spaces that operators map between."""
+"""What every solver may ask of a space, and the spaces of plain sequences."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, field
+from typing import Protocol, Self, cast
 
-from infla.operators.numbers import Number, show, whole
-from infla.operators.numbers.domains import UNIT, Mesh, mesh_of, public
+import numpy as np
+
+from infla.operators.matrices.bands import Band, Row
+from infla.operators.numbers import Arithmetic, Array, Number, RangeError, largest, show
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, half_length, mesh_of, public
 from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.precision import working
 
 
-class Space:
-    """A set of coefficient sequences, with a meaning."""
+class Space(Protocol):
+    """Coefficient sequences, with a meaning. The defaults are those of plain sequences.
+
+    Arrays hold series along their last axis, and matrices are at the working precision. A
+    *place* names a point of the interval, or an entry, in a way of the space's own.
+
+    Attributes
+    ----------
+    interval
+        The ends, which t in [-1, 1] is mapped to.
+    order
+        Its rank among its kin: derivatives and conversions raise it.
+    has_points
+        Whether it holds functions, of which the first is the constant 1.
+    is_periodic
+        Whether those all join up at the ends, so that an equation needs no conditions.
+    """
+
+    interval: Mesh = UNIT
+    order: float = 0
+    has_points: bool = False
+    is_periodic: bool = False
+
+    def _lacks(self, what: str) -> TypeError:
+        return TypeError(f"{what} does not act on {self}.")
+
+    def on(self, interval: Mesh) -> Space:
+        """The space of this kind on another interval."""
+        return self
+
+    def base(self) -> Space:
+        """The space of its kin in which functions are held."""
+        return self
+
+    def longest(self, arithmetic: Arithmetic) -> int:
+        """The most coefficients that are tried, by default."""
+        return arithmetic.longest
+
+    # Norms
+
+    def peak(self, c: Array, most: int | None = None) -> tuple[Number, float]:
+        """About the largest absolute value, and its place. `most` points may be enough."""
+        return largest(c), int(np.abs(c).argmax())
+
+    def bound(self, c: Array) -> Number:
+        """A bound on that value, which is cheap."""
+        return largest(c)
+
+    def row(self, place: float, start: int, stop: int) -> Array:
+        """The basis at a place, in double."""
+        return np.asarray(np.arange(start, stop) == place)
+
+    def inner(self, a: Array, b: Array, arithmetic: Arithmetic) -> Number:
+        """The L2 inner product, which conjugates a."""
+        return (a.conj() * b).sum()
+
+    def evaluation_error(self, c: Array, arithmetic: Arithmetic) -> Number:
+        """About the most that rounding adds to a value."""
+        return 0
+
+    # Matrices
+
+    def common(self, other: Space) -> Space:
+        """The space that this and another one convert to."""
+        raise DomainError(f"operators into {self} and into {other} cannot be added.")
+
+    def conversion(self, target: Space) -> Band:
+        """S, which rewrites a series in another space."""
+        raise DomainError(
+            f"{self} has no banded conversion to {target}. Check that the operators fit together: "
+            "A.on(space) binds one to a space, and solve and eigs take space=."
+        )
+
+    def converted(self, c: Array, arithmetic: Arithmetic) -> Array:
+        """Series of the base, in this space."""
+        return c
+
+    def restored(self, c: Array, arithmetic: Arithmetic) -> Array:
+        """The inverse of `converted`."""
+        return c
+
+    def derivative(self, order: int) -> tuple[Band, Space]:
+        """D^order for a positive order, and its range."""
+        raise self._lacks("Derivative")
+
+    def antiderivative(self) -> tuple[Band, Space]:
+        """A right inverse of D, and its range."""
+        raise self._lacks("the integral from the left end")
+
+    def multiplication(self, a: Array) -> tuple[Band, Space]:
+        """M[a] for a series of the base, and its range."""
+        raise self._lacks("Multiplication")
+
+    def evaluation(self, x: Point, order: int) -> Row:
+        """The order-th derivatives of the basis at a point."""
+        raise self._lacks("Evaluation")
+
+    def integration(self) -> Row:
+        """The integrals of the basis over the interval."""
+        raise self._lacks("Integral")
+
+    # Series, in a base that has points
+
+    def grid(self, n: int, arithmetic: Arithmetic) -> Array:
+        """n values of t, falling, and none at an end. n is a power of two."""
+        raise self._lacks("sampling")
+
+    def to_coefficients(self, values: Array, arithmetic: Arithmetic) -> Array:
+        """The interpolant through values on the grid."""
+        raise self._lacks("sampling")
+
+    def to_values(self, c: Array, n: int, arithmetic: Arithmetic) -> Array:
+        """The values on the grid of size n, which is at least the length of the series."""
+        raise self._lacks("sampling")
+
+    def to_chebyshev(self, c: Array, arithmetic: Arithmetic) -> Array:
+        """The same functions as Chebyshev series, in which roots are found and pieces cut."""
+        raise self._lacks("sampling")
+
+    def from_chebyshev(self, c: Array, arithmetic: Arithmetic) -> Array | None:
+        """The inverse of `to_chebyshev`, or None if only sampling can tell."""
+        return None
+
+    def point(self, place: float) -> float:
+        """The t of a place."""
+        raise self._lacks("sampling")
+
+    def place(self, t: float) -> float:
+        """The inverse of `point`. A grid is even in the place, which spans pi."""
+        raise self._lacks("sampling")
+
+    def evaluate(self, c: Array, x: Array, arithmetic: Arithmetic) -> Array:
+        """One series, at a vector of points of the interval."""
+        raise self._lacks("Evaluation")
+
+    def diff(self, c: Array, arithmetic: Arithmetic) -> Array:
+        """The derivatives."""
+        raise self._lacks("Derivative")
+
+    def product(self, a: Array, b: Array, arithmetic: Arithmetic) -> Array:
+        """The product of the series a with each series in b."""
+        raise self._lacks("Multiplication")
+
+    def integral(self, c: Array, arithmetic: Arithmetic) -> Array:
+        """The integrals over the interval, in an axis of length one."""
+        raise self._lacks("Integral")
 
 
 @dataclass(frozen=True)
@@ -21,7 +170,9 @@ class Sequences(Space):
 
 @dataclass(frozen=True)
 class Scalars(Space):
-    """Single numbers: the range of a functional."""
+    """Single numbers: the range of a functional, which read a function of the space `origin`."""
+
+    origin: Space | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -31,78 +182,75 @@ class Interlaced(Space):
     parts: tuple[Space, ...]
 
 
-class Polynomials(Space):
-    """T_j (order 0) or C_j^(order), mapped to an interval."""
+class Functions(Space):
+    """Functions on an interval. One made with no domain may take a problem's."""
 
-    def __init__(self, order: int, domain: Any) -> None:
-        self._order, self._interval = order, mesh_of(domain)
-        if len(self._interval) > 2:
+    has_points = True
+    has_domain = True
+
+    def __init__(self, domain: Domain | None = None) -> None:
+        self.has_domain = domain is not None
+        self.interval = UNIT if domain is None else mesh_of(domain)
+        if len(self.interval) > 2:
             raise DomainError("a space lies on one interval. Give breakpoints to a Fun or solve.")
-
-    @property
-    def order(self) -> int:
-        """The parameter lambda of C^(lambda); 0 stands for T."""
-        return self._order
 
     @property
     def domain(self) -> tuple[Number, ...]:
         """The ends of the interval."""
-        return public(self._interval)
+        return public(self.interval)
+
+    @classmethod
+    def _of(cls, interval: Mesh, order: float = 0) -> Self:
+        """The space on an interval that is already checked."""
+        space = object.__new__(cls)
+        space.interval, space.order = interval, order
+        return space
+
+    def on(self, interval: Mesh) -> Self:
+        return self._of(interval, self.order)
+
+    def half(self, arithmetic: Arithmetic) -> Number:
+        """dx / dt."""
+        return half_length(self.interval, arithmetic)
+
+    def scaling(self, order: int, factor: Number = 1) -> Number:
+        """factor (dt / dx)^order, at the working precision."""
+        try:
+            scaled = factor * self.half(working()) ** -order
+        except OverflowError:
+            scaled = math.inf
+        if not 0 < scaled < math.inf:
+            raise RangeError
+        return scaled
+
+    def bound(self, c: Array) -> Number:
+        return np.add.reduce(np.abs(c))
+
+    def inner(self, a: Array, b: Array, arithmetic: Arithmetic) -> Number:
+        return self.integral(self.product(a.conj(), b, arithmetic), arithmetic)[0]
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Polynomials):
+        if not isinstance(other, Functions) or type(other) is not type(self):
             return NotImplemented
-        return self._order == other._order and self._interval == other._interval
+        return self.order == other.order and self.interval == other.interval
 
     def __hash__(self) -> int:
-        return hash((self._order, self._interval))
+        return hash((self.order, self.interval))
 
     def __repr__(self) -> str:
-        a, b = self._interval
-        arguments = [str(self._order)] * (self._order > 0)
-        arguments += [f"domain=({show(a)}, {show(b)})"] * (self._interval != UNIT)
+        a, b = self.interval
+        arguments = [f"{self.order:g}"] * (self.order >= 1)
+        arguments += [f"domain=({show(a)}, {show(b)})"] * (self.interval != UNIT)
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 
-class Chebyshev(Polynomials):
-    """Series in T_j(t) = cos(j arccos t), where t maps `domain` to [-1, 1].
-
-    Examples
-    --------
-    >>> from infla import Chebyshev, Derivative
-    >>> Derivative().on(Chebyshev(domain=(0, 2))).range_space
-    Ultraspherical(1, domain=(0, 2))
-    """
-
-    def __init__(self, domain: Any = UNIT) -> None:
-        super().__init__(0, domain)
+def checked_space(space: object, what: str) -> Space:
+    """A user's space."""
+    if Space not in type(space).__mro__:
+        raise TypeError(f"{what} takes a space, such as Legendre(), not {space!r:.60}.")
+    return cast(Space, space)
 
 
-class Ultraspherical(Polynomials):
-    """Series in C_j^(order), orthogonal under the weight (1 - t^2)^(order - 1/2).
-
-    The normalisation is the usual one, C_j^(l)(1) = binomial(j + 2l - 1, j).
-
-    Parameters
-    ----------
-    order
-        A positive integer.
-    domain
-        The interval that t maps to [-1, 1].
-
-    Examples
-    --------
-    >>> from infla import Derivative, Ultraspherical
-    >>> Derivative(2).range_space == Ultraspherical(2)
-    True
-    """
-
-    def __init__(self, order: int, domain: Any = UNIT) -> None:
-        super().__init__(whole(order, "the order of an ultraspherical space", 1), domain)
-
-
-def polynomials(order: int, interval: Mesh) -> Polynomials:
-    """The space of this order on an interval that is already checked."""
-    space: Polynomials = object.__new__(Ultraspherical if order else Chebyshev)
-    space._order, space._interval = order, interval
-    return space
+def stated_interval(space: Space | None) -> Mesh | None:
+    """The interval of a space, if it was made with one."""
+    return space.interval if isinstance(space, Functions) and space.has_domain else None

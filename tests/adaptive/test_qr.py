@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from infla import Banded, ConvergenceError, Derivative, Functional, dirichlet, solve
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR
-from infla.problems.problem import Problem
+from infla.problems.problem import Problem, posed
 
 
 def random_qr(seed, lower, upper, rows, unit=1):
@@ -22,7 +22,7 @@ def random_qr(seed, lower, upper, rows, unit=1):
 
     A = Banded({d: entries(d) for d in range(rows - lower, rows + upper + 1)})
     bc = [(Functional(lambda j, q=q: np.cos(j * q + seed) + 9 * (j == q)), 0) for q in range(rows)]
-    return AdaptiveQR(Problem(A, bc, None).matrix)
+    return AdaptiveQR(Problem(*posed(A, [0], bc, None)).matrix)
 
 
 def check_against_lapack(qr, n):

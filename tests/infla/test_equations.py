@@ -301,6 +301,10 @@ def test_a_jump_condition_frees_the_quantity_whose_jump_it_names():
     assert_solves(well, lambda x: (1 + abs(x)) / 2)
 
 
+def test_a_piece_far_thinner_than_the_rounding_of_the_far_end():
+    assert_solves(solve(D, np.cos, dirichlet(left=0), domain=(0, 1e-16, 1e-15, 1)), mp.sin)
+
+
 def test_a_beam_on_an_inner_support():
     bc = dirichlet(0) + neumann(0) + [(Evaluation(0, side=side), 0) for side in ("left", "right")]
     assert_solves(solve(D**4, 24, bc), lambda x: x**2 * (1 - abs(x)) ** 2)

@@ -23,8 +23,6 @@ from infla import (
     Ultraspherical,
     precision,
 )
-from infla.operators.algebra import rules
-from infla.operators.matrices import forms
 from infla.operators.matrices.bands import Diagonals
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.space import Space
@@ -105,13 +103,9 @@ def test_numbers_keep_their_digits(fine):
 def test_a_new_space_is_only_new_rules():
     @dataclass(frozen=True)
     class Taylor(Space):
-        pass
-
-    @rules.derivative.register(Taylor, int)
-    def _(space, order):
-        assert order == 1
-        band = Diagonals({1: lambda i, j: working().arange(i + 1, j + 1)}, working())
-        return forms.banded(space, space, band)
+        def derivative(self, order):
+            assert order == 1
+            return Diagonals({1: lambda i, j: working().arange(i + 1, j + 1)}, working()), self
 
     assert (D - 1).on(Taylor())[:2, :3].tolist() == [[-1, 1, 0], [0, -1, 2]]
 

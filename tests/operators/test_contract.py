@@ -14,12 +14,14 @@ from infla import (
     Conversion,
     Derivative,
     Evaluation,
+    Fourier,
     Fredholm,
     Fun,
     Functional,
     Identity,
     Integral,
     Jump,
+    Legendre,
     Multiplication,
     Operator,
     Partial,
@@ -52,6 +54,12 @@ def kernel(x, y):
 ZOO = {
     "I": Identity(),
     "D": D,
+    "D on Fourier": D.on(Fourier()),
+    "Hill": (D**2 + np.cos(np.pi * x) * D**3 + 2j).on(Fourier()),
+    "a point of a period": Evaluation(0.3, 1).on(Fourier()),
+    "D on Legendre": D.on(Legendre()),
+    "Legendre's M": (a * D**2 + 3 * x).on(Legendre()),
+    "Legendre's end": Evaluation(-1, 2).on(Legendre()),
     "D^3 on C2": Derivative(3).on(C2),
     "S": Conversion(Chebyshev(), Ultraspherical(3)),
     "M": Multiplication(a),
@@ -111,8 +119,11 @@ def test_bandwidths_are_tight(A):
     lower, upper = A.bandwidths
     rows, columns = np.nonzero(A[:450, :470])
     assert (rows - columns).max() <= lower
-    assert (columns - rows).max() == upper or (upper == np.inf and columns.max() > 450)
-    assert (rows - columns).max() == lower or upper == np.inf
+    slack = A.domain_space.is_periodic  # its outermost diagonals hold only sines
+    assert upper - slack <= (columns - rows).max() <= upper or (
+        upper == np.inf and columns.max() > 450
+    )
+    assert (rows - columns).max() >= lower - slack or upper == np.inf
 
 
 @every
@@ -126,18 +137,21 @@ def test_action_on_coefficients_is_the_matrix(A):
 
 def values(c, space, points):
     j, order = np.arange(len(c))[:, None], space.order
+    if space.is_periodic:
+        angles = (j + 1) // 2 * np.pi * (points + 1)
+        return c @ np.where((j > 0) & (j % 2 == 0), np.sin(angles), np.cos(angles))
     return c @ (eval_gegenbauer(j, order, points) if order else eval_chebyt(j, points))
 
 
-ON_FUNCTIONS = {name: A for name, A in ZOO.items() if hasattr(A.domain_space, "order")}
+ON_FUNCTIONS = {name: A for name, A in ZOO.items() if A.domain_space.has_points}
 
 
 @pytest.mark.parametrize("A", ON_FUNCTIONS.values(), ids=ON_FUNCTIONS)
 def test_action_on_a_fun_is_the_matrix(A):
     source, points = A.domain_space, np.linspace(-0.9, 0.8, 7)
     c, (left, right) = np.cos(np.arange(12.0)) / 2.0 ** np.arange(12), source.domain
-    image = A @ Fun.from_coefficients(c, source.domain)
-    by_matrix = A @ (Conversion(Chebyshev(source.domain), source) @ c)
+    image = A @ Fun.from_coefficients(c, space=source.base())
+    by_matrix = A @ (Conversion(source.base(), source) @ c)
     if isinstance(image, Fun):
         image = image(left + (right - left) * (points + 1) / 2)
         by_matrix = values(by_matrix, A.range_space, points)

@@ -151,7 +151,16 @@ def test_the_imaginary_part_of_a_wave_as_data(fine):
     assert abs(u(0.5) - (mp.sin(1) / 2 - mp.sin(0.5))) <= u.report.error < 1e-31
 
 
-@pytest.mark.parametrize("f", [lambda x: np.asarray(1j * x).imag, lambda x: np.sqrt(-(x + 2 + 0j))])
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.asarray(1j * x).imag,
+        lambda x: np.sqrt(-(x + 2 + 0j)),
+        lambda x: np.exp(-900 * x**2) * np.asarray(np.exp(1j * x)).imag,
+        lambda x: 1 + np.exp(-1e3 * x**2) + np.array(np.exp(1j * x)).imag,
+        lambda x: x + 1e-7 * np.asarray(np.exp(1j * x)).imag,
+    ],
+)
 def test_what_cannot_mean_the_same_is_refused(f):
     with precision(30), pytest.raises(TypeError, match="on doubles, but"):
         Fun(f)

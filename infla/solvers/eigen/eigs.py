@@ -12,10 +12,11 @@ from infla.operators.algebra.expressions import Identity, widened
 from infla.operators.numbers import DOUBLE, Array, given, is_number, log10, show, whole
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.space import Space
 from infla.problems.balance import balanced
 from infla.problems.conditions import parsed
 from infla.problems.pencil import Pencil
-from infla.problems.problem import Problem, as_operator, common_mesh
+from infla.problems.problem import Problem, as_operator, common_setting
 from infla.solvers.digits import to_digits
 from infla.solvers.eigen.refine import Pair, Refinement
 from infla.solvers.eigen.search import search
@@ -32,6 +33,7 @@ def eigs(
     sigma: Any = 0,
     domain: Any = None,
     *,
+    space: Space | None = None,
     digits: int | None = None,
     max_n: int | None = None,
     progress: bool | None = None,
@@ -51,7 +53,7 @@ def eigs(
         How many values, counted with their multiplicities; at most 1,000.
     sigma
         The point that they are nearest to. It may be an eigenvalue.
-    domain, digits, max_n, progress
+    domain, space, digits, max_n, progress
         As for `solve`. `digits` applies to the eigenvalues.
 
     Returns
@@ -96,10 +98,10 @@ def eigs(
     if (k := whole(k, "k", 1)) > MAX_K:
         raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
     limit = None if max_n is None else whole(max_n, "max_n", 2 * k + 16)
-    mesh = common_mesh([operator, mass, *(x for x, _ in conditions)], [], domain)
+    setting = common_setting([operator, mass, *(x for x, _ in conditions)], [], domain, space)
     units = (1.0,) * operator._signature.columns
     with using(DOUBLE):
-        pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], mesh, units))
+        pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units))
     target = DOUBLE.number(given(sigma, "sigma"))
 
     def attempt(_: Any) -> list[Pair]:
@@ -120,7 +122,7 @@ def eigs(
                 rough = attempt(None)
             except ConvergenceError as error:
                 hint = Problem(
-                    pencil.L - target * pencil.M, pencil.conditions, mesh
+                    pencil.L - target * pencil.M, pencil.conditions, setting
                 ).singular_hint()
                 error.args = (f"{error}{hint}",)
                 raise

@@ -14,14 +14,21 @@ from typing import Any
 import numpy as np
 
 from infla.adaptive.decay import power_tail
-from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations, dot
+from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations
 from infla.adaptive.progress import tick
-from infla.operators.numbers import Array, Number, is_complex, largest, noise, norm, padded, real
-from infla.operators.numbers.domains import half_length
+from infla.operators.numbers import (
+    Array,
+    Number,
+    dot,
+    is_complex,
+    largest,
+    noise,
+    norm,
+    padded,
+    real,
+)
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series
-from infla.operators.spaces.transforms import integral, product
 from infla.problems.pencil import Pencil
 from infla.solvers.eigen import small
 from infla.solvers.eigen.search import Cluster
@@ -29,7 +36,7 @@ from infla.solvers.eigen.shifted import Shifted
 from infla.solvers.linear import uncertainty
 from infla.solvers.linear.solver import Options
 from infla.solvers.report import Lazy, Report, named_errors
-from infla.solvers.solutions import SequenceSolution, packed, solution
+from infla.solvers.solutions import packed, with_report
 
 
 @dataclass
@@ -126,13 +133,8 @@ class Refinement:
         """The L2 inner product, or that of sequences."""
         u, v = self._in_users_units(u), self._in_users_units(v)
         problem, blocks = self.shifted.problem, self.shifted.solver.scheme.blocks
-        if problem.mesh is None:
-            return (u.conj() * v).sum()
-        return sum(
-            integral(product(a.conj(), b, self.arithmetic), self.arithmetic)
-            * half_length(interval, self.arithmetic)
-            for a, b, interval in zip(blocks(u), blocks(v), problem.intervals)
-        )
+        parts = zip(problem.spaces, blocks(u), blocks(v))
+        return sum(space.inner(a, b, self.arithmetic) for space, a, b in parts)
 
     def _split(self, change: Number) -> tuple[Array, Array, Number, Number]:
         """The values less the shift, the vectors, the values' error, and the vectors' mixing."""
@@ -181,16 +183,13 @@ class Refinement:
         scale = max(abs(value), arithmetic.number(self.gap))
         top, weight = max(gauge.peak(u)[0] for gauge in solver.gauges), norm(u)
         u = self._in_users_units(u)
-        pieces = [
-            Series(c.copy(), x, arithmetic)
-            for c, x in zip(solver.scheme.blocks(u), problem.intervals)
-        ]
         spread = math.inf if error == math.inf else self.spread * weight + 2 * blur * top
         condition = export((self.data + self.rounding) / (arithmetic.eps * scale))
         results = []
-        for unknown, (gauge, unit) in enumerate(zip(solver.gauges, shifted.units)):
-            own = tuple(pieces[unknown * problem.pieces :][: problem.pieces])
-            evaluation = max(map(uncertainty.evaluation_error, own)) if problem.mesh else 0
+        for own, gauge, unit in zip(
+            problem.series(solver.scheme.blocks(u)), solver.gauges, shifted.units
+        ):
+            evaluation = max(x.evaluation_error() for x in own)
             errors = (
                 unit * spread / 2,
                 unit * self.slip * weight
@@ -208,7 +207,5 @@ class Refinement:
                 _cond=Lazy.of(condition),
                 _bits=uncertainty.coarsest_bits(problem, []),
             )
-            results.append(
-                solution(own, report) if problem.mesh else SequenceSolution(own[0], report)
-            )
+            results.append(with_report(own, report))
         return Pair(value, packed(results), results[0].report, scale)

@@ -127,7 +127,7 @@ def _last_well(shifted: Shifted, n: int, radius: float) -> int:
     barrier, and the first n rows show nothing of a well that lies between two such stretches.
     """
     matrix, mass = shifted.qr.matrix, shifted.mass
-    if shifted.problem.mesh or not matrix.stored or matrix.top:
+    if shifted.problem.space.has_points or not matrix.stored or matrix.top:
         return 0
     first, clear = n // matrix.stride // 2, [np.zeros(0, bool)]
     for start in range(first, FARTHEST // matrix.stride, 4096):

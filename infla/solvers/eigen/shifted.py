@@ -6,8 +6,8 @@ import numpy as np
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.operators.algebra.layout import block_form
-from infla.operators.matrices.interlacing import BlockForm
 from infla.operators.numbers import Array, Number, is_complex, largest, support
+from infla.operators.spaces.forms import BlockForm
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
 from infla.solvers.linear.solver import ULTRASPHERICAL
@@ -19,7 +19,7 @@ class Shifted:
     def __init__(self, pencil: Pencil, shift: Number) -> None:
         self.shift, self.units = shift, pencil.units
         self.problem = problem = Problem(
-            pencil.L - shift * pencil.M, pencil.conditions, pencil.mesh
+            pencil.L - shift * pencil.M, pencil.conditions, pencil.setting
         )
         self.solver = ULTRASPHERICAL.solver(problem)
         self.qr, self.arithmetic = self.solver.qr, problem.arithmetic

@@ -7,11 +7,12 @@ from typing import Any
 from infla.adaptive.progress import watching
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Arithmetic
-from infla.operators.numbers.domains import Mesh
+from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.space import Space
 from infla.problems.conditions import Conditions
-from infla.problems.problem import Problem, posed
+from infla.problems.problem import Problem, Setting, posed
 from infla.solvers.linear.solver import ULTRASPHERICAL, Options
 from infla.solvers.report import warn_if_inaccurate
 from infla.solvers.solutions import packed
@@ -24,11 +25,11 @@ class Factorization:
     """
 
     def __init__(
-        self, operator: Operator, conditions: Conditions, mesh: Mesh | None, arithmetic: Arithmetic
+        self, operator: Operator, conditions: Conditions, setting: Setting, arithmetic: Arithmetic
     ) -> None:
-        self._arguments = operator, conditions, mesh, arithmetic
+        self._arguments = operator, conditions, setting, arithmetic
         with using(arithmetic):
-            self._solver = ULTRASPHERICAL.solver(Problem(operator, conditions, mesh))
+            self._solver = ULTRASPHERICAL.solver(Problem(operator, conditions, setting))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Factorization, self._arguments
@@ -62,12 +63,14 @@ class Factorization:
         return packed(solutions)
 
 
-def factorize(L: Any, bc: Any = (), domain: Any = None) -> Factorization:
+def factorize(
+    L: Any, bc: Any = (), domain: Domain | None = None, *, space: Space | None = None
+) -> Factorization:
     """Prepare to solve L u = f for many f and many boundary values, with one QR.
 
     Parameters
     ----------
-    L, bc, domain
+    L, bc, domain, space
         As for `solve`. The domain must be known here, from a Fun in L or from `domain`.
 
     Returns
@@ -84,4 +87,4 @@ def factorize(L: Any, bc: Any = (), domain: Any = None) -> Factorization:
     >>> round(float(beam.solve(0, values=[1, 3])(0)), 12)
     2.0
     """
-    return Factorization(*posed(L, 0, bc, domain), working())
+    return Factorization(*posed(L, 0, bc, domain, space), working())

@@ -13,18 +13,15 @@ from infla.functions.roughness import advice
 from infla.operators.numbers import (
     Array,
     Number,
-    largest,
     norm,
     show,
 )
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.spaces.series import Series
-from infla.operators.spaces.transforms import peak
 from infla.problems.problem import Problem
-from infla.solvers.linear import uncertainty
-from infla.solvers.linear.schemes import Scheme
+from infla.solvers.linear.schemes import Gauge, Scheme
 from infla.solvers.report import Lazy, Report, named_errors
-from infla.solvers.solutions import SequenceSolution, packed, solution
+from infla.solvers.solutions import packed, with_report
 
 SAMPLED = 1024  # points at which a long solution's size is read; a missed spike errs toward warning
 SLOW = (
@@ -35,12 +32,6 @@ SLOW = (
 
 class NoSmoothSolutionError(IllPosedError, ConvergenceError):
     """A condition too many, or a solution that is singular: the two look alike."""
-
-
-def size_of(problem: Problem, blocks: list[Array], unknown: int) -> Number:
-    """About the largest value of one unknown."""
-    own = blocks[unknown * problem.pieces :][: problem.pieces]
-    return max(largest(c) if problem.mesh is None else peak(c, SAMPLED)[0] for c in own)
 
 
 def result(
@@ -56,13 +47,10 @@ def result(
     arithmetic = problem.arithmetic
     own = range(unknown * problem.pieces, (unknown + 1) * problem.pieces)
     pieces = tuple(
-        Series(blocks[b][: lengths[b]].copy(), problem.intervals[b], arithmetic) for b in own
+        Series(blocks[b][: lengths[b]].copy(), problem.spaces[b], arithmetic) for b in own
     )
-    if problem.mesh is None:
-        lost, evaluation = largest(blocks[unknown][lengths[unknown] :]), 0
-    else:
-        lost = max(np.abs(blocks[b][lengths[b] :]).sum() for b in own)
-        evaluation = max(map(uncertainty.evaluation_error, pieces))
+    lost = max(problem.spaces[b].bound(blocks[b][lengths[b] :]) for b in own)
+    evaluation = max(x.evaluation_error() for x in pieces)
     if arithmetic.is_double and 0 < fields["_size"] < 1e-290:  # small coefficients underflow
         lost += 5e-324 * len(pieces[0].c)
     errors = [
@@ -71,7 +59,7 @@ def result(
         (part.rounding * growth if growth < math.inf else part.rounding) + evaluation,
     ]
     report = Report(**named_errors(errors, arithmetic), **fields)
-    return SequenceSolution(pieces[0], report) if problem.mesh is None else solution(pieces, report)
+    return with_report(pieces, report)
 
 
 def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Exception:
@@ -85,13 +73,19 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     lengths, lost = [len(block) for block in blocks], Parts(0, math.inf, 0, 0)
     best = [
         result(
-            problem, j, blocks, lengths, lost, 1, {**fields, "_size": size_of(problem, blocks, j)}
+            problem,
+            j,
+            blocks,
+            lengths,
+            lost,
+            1,
+            {**fields, "_size": Gauge(scheme, j).peak(outcome.u, SAMPLED)[0]},
         )
         for j in range(problem.count)
     ]
     hint = problem.singular_hint()
     if problem.is_overdetermined and (at_default_limit or outcome.lengths):
-        kind = "smooth" if problem.mesh else "decaying"
+        kind = "smooth" if problem.space.has_points else "decaying"
         return NoSmoothSolutionError(
             f"no {kind} solution meets the equation and all the conditions."
             + (hint or " Remove or change a condition.")
@@ -100,9 +94,9 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
         )
     worst = max(range(len(blocks)), key=lambda b: norm(blocks[b][len(blocks[b]) // 2 :]))
     remedy = "The sequence does not decay."
-    if problem.mesh:
-        remedy = advice(Series(blocks[worst], problem.intervals[worst], problem.arithmetic))
-    if problem.mesh and sweep.qr.m > len(outcome.u):
+    if problem.space.has_points:
+        remedy = advice(Series(blocks[worst], problem.spaces[worst], problem.arithmetic))
+    if problem.space.has_points and sweep.qr.m > len(outcome.u):
         remedy = (
             "A coefficient has a very long series, as one with kinks or knots does. List those in "
             "its domain, as in Fun(spline, spline.x); or multiply through by any denominator."
@@ -123,6 +117,6 @@ def history(outcome: Outcome) -> Lazy:
         norms = (
             np.hypot.accumulate(sizes) if arithmetic.is_double else np.cumsum(sizes * sizes) ** 0.5
         )
-        return arithmetic.exported(norms[::-1][: n + 1] / (norms[-1] or 1))
+        return arithmetic.export(norms[::-1][: n + 1] / (norms[-1] or 1))
 
     return Lazy(residuals)

@@ -6,16 +6,15 @@ matrix for v. The ultraspherical method has K = I.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.operators.matrices.bands import Band
-from infla.operators.numbers import Array, Number, largest, padded
-from infla.operators.spaces.transforms import cosines, peak
-from infla.operators.spaces.ultraspherical import converted
+from infla.operators.numbers import Array, Number, padded
+from infla.operators.spaces.space import Space
 from infla.problems.problem import Problem
 
 
@@ -25,21 +24,21 @@ class Scheme:
 
     Attributes
     ----------
-    orders
-        For each block of equations, the order of the basis that its right-hand side is put in.
+    ranges
+        For each block of equations, the space that its right-hand side is put in.
     basis
         K, or None for the identity.
     """
 
     problem: Problem
     matrix: AlmostBanded
-    orders: list[int]
+    ranges: Sequence[Space]
     basis: Band | None = None
 
     def stack(self, values: Array, sides: list[Array]) -> Array:
-        """The right-hand side of the system, from Chebyshev coefficients along the last axis."""
+        """The right-hand side of the system, from coefficients along the last axis."""
         arithmetic = self.problem.arithmetic
-        parts = [converted(side, order, arithmetic) for side, order in zip(sides, self.orders)]
+        parts = [space.converted(side, arithmetic) for side, space in zip(sides, self.ranges)]
         if self.matrix.top < values.shape[-1]:  # the conditions are rows of the band
             return np.concatenate([values, parts[0]], axis=-1)
         return self.matrix.stack(values, parts)
@@ -62,25 +61,20 @@ class Gauge:
     scheme: Scheme
     unknown: int
 
-    def peak(self, vector: Array) -> tuple[Number, Any]:
-        """The largest absolute value, and its block and its angle or index."""
+    def peak(self, vector: Array, most: int | None = None) -> tuple[Number, tuple[int, float]]:
+        """The largest absolute value, and its block and its place there."""
         problem, blocks = self.scheme.problem, self.scheme.blocks(vector)
-        if problem.mesh is None:
-            block = blocks[self.unknown]
-            return largest(block), (self.unknown, int(np.abs(block).argmax()))
         own = range(self.unknown * problem.pieces, (self.unknown + 1) * problem.pieces)
-        (size, angle), block_index = max((peak(blocks[b]), b) for b in own)
-        return size, (block_index, angle)
+        (size, place), block = max((problem.spaces[b].peak(blocks[b], most), b) for b in own)
+        return size, (block, place)
 
-    def row(self, place: Any, n: int) -> Array:
+    def row(self, place: tuple[int, float], n: int) -> Array:
         """The row that gives the value at a place that `peak` named."""
         (block, where), scheme = place, self.scheme
         arithmetic, stride = scheme.problem.arithmetic, scheme.matrix.stride
 
         def values(start: int, stop: int) -> Array:
-            if scheme.problem.mesh is None:
-                return arithmetic.array(np.arange(start, stop) == where)
-            return arithmetic.array(cosines(start, stop, where))
+            return arithmetic.array(scheme.problem.spaces[block].row(where, start, stop))
 
         if scheme.basis is not None:
             return scheme.basis.left_product(values, 0, n)
@@ -93,6 +87,4 @@ class Gauge:
 
 def ultraspherical_scheme(problem: Problem) -> Scheme:
     """The problem's own matrix."""
-    return Scheme(
-        problem, problem.matrix, [getattr(x, "order", 0) for x in problem.equations.ranges]
-    )
+    return Scheme(problem, problem.matrix, problem.equations.ranges)

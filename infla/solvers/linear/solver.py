@@ -26,6 +26,7 @@ from infla.operators.numbers import (
     whole,
 )
 from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
 from infla.problems.problem import Problem
 from infla.solvers.linear import results, uncertainty
@@ -33,7 +34,6 @@ from infla.solvers.linear.schemes import Gauge, Scheme, ultraspherical_scheme
 from infla.solvers.linear.uniqueness import is_undetermined, require_no_polynomial_kernel
 from infla.solvers.report import Lazy
 
-MAX_N = {True: 2**22, False: 2**14}  # the default limit in double, and above it
 LOOSEST = 1e-5  # above this tolerance, the chopping rule takes slow decay for a plateau
 TIGHTENING = 30  # by which the tolerance on coefficients falls while their tail sums to too much
 REFINEMENTS = 4
@@ -71,7 +71,10 @@ class Solver:
     def grow(self, f: Array, options: Options, doubt: Number = 0) -> Outcome:
         """The solution with as many columns as it needs, or the error that says why none is."""
         problem, eps = self.problem, self.arithmetic.eps
-        tol, limit = max(min(options.tol or 0, LOOSEST), eps), MAX_N[self.arithmetic.is_double]
+        tol, limit = (
+            max(min(options.tol or 0, LOOSEST), eps),
+            problem.space.longest(self.arithmetic),
+        )
         goal = Goal(
             tol,
             options.max_n or options.limit or limit,
@@ -138,7 +141,7 @@ class Solver:
         undetermined = is_undetermined(problem, self.qr, f, len(u))
         for attempt in range(REFINEMENTS):
             blocks = self.scheme.blocks(u)
-            sizes = [results.size_of(problem, blocks, unknown) for unknown in range(problem.count)]
+            sizes = [gauge.peak(u, results.SAMPLED)[0] for gauge in self.gauges]
             scales = list(map(max, sizes, options.reference or sizes))
             errors = self._estimate(f, u, blocks, doubt, options)
             met = all(x.rounding < (options.tol or 0) * s / 4 for x, s in zip(errors.parts, scales))
@@ -185,10 +188,15 @@ class Solver:
         """The most columns to spend on perturbed problems, which may have no smooth solution."""
         cheap = self.arithmetic.is_double and self.qr.m < BLOCKED
         if options.n:
-            return max(4 * n, 2**20 if cheap and self.problem.structure.regular else 1024)
+            return max(
+                4 * n,
+                min(2**20, self.problem.space.longest(DOUBLE))
+                if cheap and self.problem.structure.regular
+                else 1024,
+            )
         if not self.problem.structure.regular:
             return max(2 * n, 64 * self.qr.matrix.stride)
-        return max(2 * n, 2**17 if cheap else 1024)
+        return max(2 * n, min(2**17 if cheap else 1024, self.problem.space.longest(DOUBLE)))
 
     def _estimate(
         self, f: Array, u: Array, blocks: list[Array], doubt: Array, options: Options
@@ -205,7 +213,7 @@ class Solver:
             doubt = summed(doubt, slip, self.arithmetic)
         doubts = doubt, uncertainty.operator_doubt(self.scheme, blocks)
         eps, limit = uncertainty.entry_eps(self.problem), self._probe_limit(len(u), options)
-        blurred = slice(count, count + 4096 if self.problem.mesh else 0)
+        blurred = slice(count, count + 4096 if self.problem.space.has_points else 0)
         # A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never
         # above 1. Where neighbouring diagonals cancel, as in a thin layer, that adds up.
         eps, bias = (4 * eps, 1 / 20) if self.scheme.basis else (eps, 0)
@@ -237,10 +245,10 @@ class Method:
 
     def require_scalar(self, problem: Problem) -> None:
         """Raise unless the problem is one equation on one interval, or the method takes any."""
-        if self is not ULTRASPHERICAL and (problem.mesh is None or len(problem.spaces) > 1):
+        if self is not ULTRASPHERICAL and problem.spaces != [chebyshev(problem.mesh)]:
             raise ValueError(
                 f'method="{self.name}" takes one equation on one interval. For systems, '
-                "breakpoints and sequences, leave out method=."
+                "breakpoints, sequences and other spaces, leave out method=."
             )
 
     def solver(self, problem: Problem) -> Solver:

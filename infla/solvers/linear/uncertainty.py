@@ -7,16 +7,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from infla.adaptive.estimate import dot
 from infla.functions.action import images
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Grid
 from infla.operators.algebra.calculus import Coefficient
 from infla.operators.algebra.functionals import End, Evaluation, is_rounded
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, noise, padded
+from infla.operators.numbers import DOUBLE, Array, Number, noise
 from infla.operators.numbers.domains import UNIT
 from infla.operators.spaces.series import Series, Tracking
-from infla.operators.spaces.transforms import peak
 from infla.problems.problem import Problem
 from infla.solvers.linear.schemes import Scheme
 
@@ -29,10 +27,10 @@ def parts_of(grids: Iterable[Grid]) -> list[Operator]:
 def _is_uncertain(part: Operator, problem: Problem) -> bool:
     """Whether a part can be wrong in a way that one factor on its whole term does not cover."""
     if isinstance(part, Coefficient):
-        series = part.pieces[0].at(problem.arithmetic)
+        series = part.series_in(problem.space.on(part.pieces[0].interval), problem.arithmetic)
         return bool(series.noise is not None or np.count_nonzero(series.c) > 1)
     if isinstance(part, Evaluation) and not isinstance(part, End):
-        return is_rounded(part._x) or part._x not in (problem.mesh or ())
+        return is_rounded(part._x) or part._x not in problem.mesh
     return bool(getattr(part, "_uncertain", False))
 
 
@@ -80,13 +78,10 @@ def operator_doubt(
         {at: x for at, x in g.items() if any(_is_uncertain(p, problem) for p in x._walk())}
         for g in grids
     ]
-    if problem.mesh is None or not any(uncertain):
+    if not any(uncertain):
         return None
-    u = [
-        Series(np.ascontiguousarray(c), interval, problem.arithmetic, tracking=Tracking.DATA)
-        for c, interval in zip(blocks, problem.intervals)
-    ]
-    sides = [x.noise for x in images(uncertain[0], u, problem.intervals)]
+    u = [piece for unknown in problem.series(blocks, Tracking.DATA) for piece in unknown]
+    sides = [x.noise for x in images(uncertain[0], u, [x.interval for x in u])]
     values = [images(row, u, [UNIT])[0].noise if row else None for row in uncertain[1:]]
     return _stacked(scheme, values or [None] * len(problem.rows), sides)
 
@@ -99,23 +94,3 @@ def basis_doubt(scheme: Scheme, u: Array, values: Array) -> Array:
         + np.abs(terms).sum(axis=1) * scheme.problem.arithmetic.eps
     )
     return np.asarray(miss * noise.pattern(len(values), 4))
-
-
-def evaluation_error(series: Series) -> Number:
-    """About the most that rounding adds when the series is evaluated."""
-    sizes, degrees = np.abs(series.c), np.arange(len(series.c), dtype=float)
-    total = sizes.sum()
-    error = 2 * total + (total and total * (dot(degrees, sizes) / total) ** 0.5)
-    if series.interval != UNIT:  # mapping the point to [-1, 1] rounds it
-        error += peak(series.c * degrees)[0]
-    return error * series.arithmetic.eps
-
-
-def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) -> Array:
-    """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
-    keep, seed = min(len(c), 4096), noise.seed_of(c)
-    shape = padded(np.abs(c[:keep]) / (np.abs(c).sum() or 1), keep + 2, arithmetic)
-    shape[:3] += 0.25
-    shape *= error / 4
-    shape[keep:] += cut / 2 if keep == len(c) else 0
-    return np.asarray(shape * noise.pattern(keep + 2, seed))

@@ -13,13 +13,18 @@ from infla.operators.numbers import (
     noise,
     support,
 )
+from infla.operators.spaces.transforms import grid_size
 from infla.problems.problem import Problem
+
+RULED = 0.5  # the drift from the balance at infinity, within which a row cannot vanish
 
 
 def is_undetermined(problem: Problem, qr: AdaptiveQR, f: Array, n: int) -> bool:
     """Look for a null vector where neither the count of conditions nor the data rule it out."""
     regular = problem.structure.regular
-    if regular and largest(f):
+    if regular and problem.space.is_periodic:  # nothing couples the data to a resonant wave
+        n = _last_turning_point(qr, n, problem.space.longest(qr.arithmetic))
+    elif regular and largest(f):
         return False
     generic = qr.arithmetic.array(noise.pattern(qr.m + 4, 5, 1)[0])
     limit = max(n, 256 * qr.matrix.stride) if not regular or qr.m >= BLOCKED else 4096
@@ -46,9 +51,17 @@ def is_undetermined(problem: Problem, qr: AdaptiveQR, f: Array, n: int) -> bool:
     return True
 
 
+def _last_turning_point(qr: AdaptiveQR, n: int, limit: int) -> int:
+    """A size from n on, past which the highest derivative rules the rows."""
+    far, size = 2 * limit * qr.matrix.stride, grid_size(n // qr.matrix.stride) * qr.matrix.stride
+    while size < limit and qr.is_quick(size) and qr.matrix.drift(size, far) > RULED:
+        size *= 2
+    return size
+
+
 def _has_lone_pivot(problem: Problem, qr: AdaptiveQR) -> bool:
     """Whether a column depends on those before it, as a polynomial in the kernel makes it."""
-    cheap = qr.arithmetic.is_double and qr.m < BLOCKED and problem.mesh
+    cheap = qr.arithmetic.is_double and qr.m < BLOCKED and problem.space.has_points
     panels = qr.covering(2048 if cheap else qr.size)
     pivots, step = np.abs(np.concatenate([x.pivots for x in panels])), qr.matrix.stride
     beside = np.minimum(pivots[: -2 * step], pivots[2 * step :])

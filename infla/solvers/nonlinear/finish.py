@@ -10,14 +10,16 @@ import numpy as np
 
 from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED
-from infla.functions.construct import Source, approximate
+from infla.functions.construct import approximate, represented
 from infla.functions.fun import Fun
+from infla.functions.sources import Source
 from infla.operators.numbers import Number
-from infla.operators.numbers.domains import Mesh, intervals
+from infla.operators.numbers.domains import intervals
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.problems.problem import Setting
 from infla.solvers.linear.solver import Options
-from infla.solvers.linear.uncertainty import evaluation_error
 from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
 from infla.solvers.report import named_errors
 from infla.solvers.solutions import Solution, solution
@@ -30,7 +32,9 @@ def _rejoined(u: Fun, cuts: set[Any], tol: Number) -> Fun:
     mesh = tuple(x for x in u._mesh if x not in cuts)
     try:
         return bare(
-            Fun._of(tuple(approximate(Source(u, x, working()), tol) for x in intervals(mesh)))
+            Fun._of(
+                tuple(approximate(Source(u, chebyshev(x), working()), tol) for x in intervals(mesh))
+            )
         )
     except ConvergenceError:
         return u
@@ -41,7 +45,7 @@ def finished(
     correction: list[Solution],
     left: Number,
     history: list[Number],
-    mesh: Mesh,
+    setting: Setting,
     cuts: set[Any],
     options: Options,
 ) -> list[Solution]:
@@ -63,16 +67,19 @@ def finished(
             u if report.error == math.inf and report.truncation_error < math.inf else u + bare(step)
         )
         size = whole._size
-        final = whole if options.n else trimmed(refitted(whole, mesh), options.tol, size)
+        final = whole if options.n else trimmed(refitted(whole, setting.mesh), options.tol, size)
         if cuts:
             blur = min(report.error, size / 1e4) / (size or 1)
             final = _rejoined(final, cuts, max(options.tol or 0, 4 * blur) / 2)
+        if any(type(x.space) is not type(setting.space) for x in final._pieces):
+            final = Fun._of(represented(final._pieces, setting.space))
         lost = 0 if final is whole else 2 * (whole - final)._size
         lost += MEASURED * max(power_tail(x.c, arithmetic.eps) for x in final._pieces)
         errors = [
             math.inf if void else UNTRACKED * arithmetic.number(report.representation_error),
             arithmetic.number(report.truncation_error) + lost + left * size,
-            arithmetic.number(report.rounding_error) + max(map(evaluation_error, final._pieces)),
+            arithmetic.number(report.rounding_error)
+            + max(x.evaluation_error() for x in final._pieces),
         ]
         length = max(len(x.c) for x in final._pieces) * len(final._pieces) * len(iterate)
         report = replace(

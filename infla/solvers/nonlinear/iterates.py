@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,13 @@ from infla.operators.numbers import DOUBLE, Number, is_number
 from infla.operators.numbers.domains import Mesh, Point, distance, from_unit, intervals, merged
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series, Tracking
 from infla.operators.spaces.transforms import grid, grid_size, to_coefficients
 from infla.problems.equations import Equations
 
 LONG = 160  # coefficients in a piece, beyond which splitting it is tried
+GUESS_TOLERANCES = 1e-10, 1e-3, 0.1  # tried in turn: a guess need only be rough
 SHORT = 40  # what splitting aims for
 
 
@@ -27,8 +30,7 @@ def bare(u: Fun, tracking: Tracking = Tracking.NONE) -> Fun:
     arithmetic = working()
     return Fun._of(
         tuple(
-            Series(arithmetic.array(x.c), x.interval, arithmetic, tracking=tracking)
-            for x in u._pieces
+            Series(arithmetic.array(x.c), x.space, arithmetic, tracking=tracking) for x in u._pieces
         )
     )
 
@@ -54,7 +56,7 @@ def refitted(u: Fun, mesh: Mesh) -> Fun:
         n = max(len(x.c) for x in u._pieces if x.interval[0] < b and a < x.interval[1])
         x = from_unit(grid(grid_size(max(n, 16)), arithmetic), (a, b), arithmetic)
         c = to_coefficients(arithmetic.array(evaluated(u._pieces, x, None)), arithmetic)
-        pieces.append(Series(c, (a, b), arithmetic, tracking=Tracking.NONE))
+        pieces.append(Series(c, chebyshev((a, b)), arithmetic, tracking=Tracking.NONE))
     return Fun._of(tuple(pieces))
 
 
@@ -100,17 +102,19 @@ def from_guess(guess: Any, equations: Equations) -> list[Fun]:
         list(guess) if isinstance(guess, (list, tuple, np.ndarray)) else [guess] * equations.count
     )
     if len(parts) != equations.count:
-        raise IllPosedError(f"there are {equations.count} unknown(s), but {len(parts)} guesses.")
+        raise IllPosedError(
+            f"there are {equations.count} unknown(s), but {len(parts)} guesses. "
+            "Give one for each: a number, a Fun or a function of x, not its values on a mesh."
+        )
 
     def resolved(x: Any) -> Fun:
         if isinstance(x, Fun) or is_number(x):
             return x if isinstance(x, Fun) else Fun(x, equations.mesh)
         with using(DOUBLE):
-            for tol in (1e-10, 1e-3):
-                try:
-                    return Fun(x, equations.mesh, tol=tol)
-                except ConvergenceError:
-                    continue
-            return Fun(x, equations.mesh, tol=0.1)
+            space = equations.space.on((equations.mesh[0], equations.mesh[-1]))
+            for tol in GUESS_TOLERANCES[:-1]:
+                with suppress(ConvergenceError):
+                    return Fun(x, equations.mesh, tol=tol, space=space)
+            return Fun(x, equations.mesh, tol=GUESS_TOLERANCES[-1], space=space)
 
     return [bare(resolved(x)) for x in parts]

@@ -7,19 +7,20 @@ from dataclasses import replace
 from typing import Any
 
 from infla.adaptive.effort import QUICK_WORK, ExhaustedError, allowing
-from infla.adaptive.estimate import dot, weakest
+from infla.adaptive.estimate import weakest
 from infla.adaptive.progress import tick
-from infla.functions.construct import at_most
 from infla.functions.fun import Fun
+from infla.functions.resolve import at_most
 from infla.operators.algebra.blocks import restricted
-from infla.operators.numbers import DOUBLE, Number, show
+from infla.operators.numbers import DOUBLE, Number, dot, show
 from infla.operators.numbers.domains import Mesh, merged
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.series import Tracking
 from infla.operators.spaces.transforms import peak
 from infla.problems.dual import LinearisationError, Pass
 from infla.problems.equations import Equations, Linearisation
+from infla.problems.problem import Setting
 from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, Solver
 from infla.solvers.nonlinear import iterates
 from infla.solvers.nonlinear.finish import finished
@@ -59,7 +60,9 @@ class Newton:
         self.history = Steps()
         self.cuts: set[Any] = set()  # breakpoints that only make the steps cheaper
         self.kinks: set[Any] = set()  # where the equations switch, at this iterate
-        self.may_cut = method is ULTRASPHERICAL and options.n is None
+        self.may_cut = (
+            method is ULTRASPHERICAL and not options.n and not equations.space.is_periodic
+        )
         self.u: list[Fun] = []
         self.curvature: Number = None  # the last damped step's next correction over its square
         self.sidesteps, self.failures, self.patience = 0, 0, patience
@@ -130,7 +133,13 @@ class Newton:
                 if state.run.jumps:
                     correction = self._doubted(correction, expected, sizes)
                 return finished(
-                    self.u, correction, left, self.history, mesh, self.cuts, self.options
+                    self.u,
+                    correction,
+                    left,
+                    self.history,
+                    Setting(mesh, self.equations.space),
+                    self.cuts,
+                    self.options,
                 )
             correction = [bare(x) for x in correction]
             slow = before is not None and step > before / 2
@@ -293,7 +302,6 @@ class Newton:
     ) -> list[Fun]:
         """-J^-1 F, for the Jacobian in `solver` and the residual in `state`, with no estimate."""
         problem = solver.problem
-        assert problem.mesh is not None
         sides = problem.right_sides(packed([refitted(f, problem.mesh) for f in state.sides()]))
         values = problem.condition_values(state.values())
         if problem.pieces > 1 and not current:  # the jumps to be cancelled have changed too
@@ -313,13 +321,7 @@ class Newton:
         if across:
             y = weakest(qr, len(vector))[0]
             vector = vector - y * (dot(y, vector) / dot(y, y))
-        blocks = solver.scheme.blocks(vector)
-        pieces = [
-            Series(c.copy(), interval, problem.arithmetic, tracking=Tracking.NONE)
-            for c, interval in zip(blocks, problem.intervals)
-        ]
-        count = problem.pieces
-        return [Fun._of(tuple(pieces[i : i + count])) for i in range(0, len(pieces), count)]
+        return list(map(Fun._of, problem.series(solver.scheme.blocks(vector), Tracking.NONE)))
 
     def _scales(self, sizes: list[Number], correction: list[Fun]) -> list[Number]:
         """What each unknown's corrections are measured against.

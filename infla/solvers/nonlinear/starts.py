@@ -17,6 +17,7 @@ from infla.operators.numbers import DOUBLE, Array, show
 from infla.operators.numbers.domains import Mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.precision import using, working
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series, Tracking
 from infla.problems.dual import Dual, Pass
 from infla.problems.equations import Equations, Linearisation
@@ -46,14 +47,17 @@ HASTE = QUICK_WORK / 8  # the patience for a stride, since a shorter one is the 
 def fitted_polynomials(traced: Linearisation, level: float) -> list[Fun]:
     """Polynomials of least degree, nearest to `level`, that meet the linear conditions."""
     count, ends = len(traced.equations), (traced.mesh[0], traced.mesh[-1])
-    linear = [x for x in traced.conditions if x.linear]
+    linear = [x for x in traced.conditions if x.linear and not traced.run.space.is_periodic]
     wanted = DOUBLE.array([-x.value._pieces[0].c[0] for x in linear])
     c: Array = np.full((1, count), level)
     columns = []
     for degree in range(len(linear) + 2 if wanted.any() or (level and linear) else 0):
         basis = (
             Series(
-                working().array(np.eye(degree + 1)[-1]), ends, working(), tracking=Tracking.NONE
+                working().array(np.eye(degree + 1)[-1]),
+                chebyshev(ends),
+                working(),
+                tracking=Tracking.NONE,
             ),
         )
         columns += [
@@ -81,10 +85,14 @@ def constants(traced: Linearisation, level: float) -> list[Fun]:
 def is_initial(traced: Linearisation) -> bool:
     """Whether every condition reads only the left end of a single interval."""
     parts = [x for c in traced.conditions for slope in c.slopes.values() for x in slope._walk()]
-    return len(traced.mesh) == 2 and all(
-        isinstance(x, Evaluation) and x._place(traced.mesh) == traced.mesh[0]
-        for x in parts
-        if not x._signature.rows and not x._operands
+    return (
+        len(traced.mesh) == 2
+        and not traced.run.space.is_periodic
+        and all(
+            isinstance(x, Evaluation) and x._place(traced.mesh) == traced.mesh[0]
+            for x in parts
+            if not x._signature.rows and not x._operands
+        )
     )
 
 

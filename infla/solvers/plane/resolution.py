@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from infla.adaptive.chopping import chop
-from infla.functions.fun2 import height
+from infla.functions.bivariate import height
 from infla.operators.numbers import DOUBLE, Array, largest
 from infla.solvers.linear.solver import FEEDBACK
 from infla.solvers.plane.structured import ResonanceError, Sylvester

@@ -9,7 +9,8 @@ import numpy as np
 
 from infla.adaptive.chopping import within
 from infla.adaptive.progress import tick
-from infla.functions.fun2 import Fun2, blur, height, total
+from infla.functions.bivariate import height
+from infla.functions.fun2 import Fun2, blur, total
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import DOUBLE, Array, whole
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError

@@ -9,14 +9,10 @@ import numpy as np
 
 from infla.adaptive.estimate import SPREAD
 from infla.adaptive.partition import estimated_norm
-from infla.functions.fun2 import (
-    height,
-    resized,
-    signs,
-)
-from infla.operators.matrices import forms
+from infla.functions.bivariate import height
+from infla.functions.fun2 import resized, signs
 from infla.operators.numbers import DOUBLE, Array, largest, noise
-from infla.operators.spaces.ultraspherical import converted
+from infla.operators.spaces import forms
 from infla.problems import boundary
 from infla.problems.kronecker import acted, kronecker
 from infla.problems.rectangle import PlaneProblem
@@ -69,8 +65,8 @@ class System:
 
     def rows(self, c: Array) -> Array:
         """A function's coefficients in the equation's bases."""
-        x, y = (getattr(space, "order", 0) for space in self.problem.ranges)
-        return resized(converted(converted(c, y, DOUBLE).T, x, DOUBLE).T, self.free)
+        x, y = self.problem.ranges
+        return resized(x.converted(y.converted(c, DOUBLE).T, DOUBLE).T, self.free)
 
     def lift(self, sample: int | None = None) -> Array:
         """A function that meets the conditions, or a sample of its error."""

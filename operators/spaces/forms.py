@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy
 
-from infla.operators.algebra import rules
-from infla.operators.matrices.bands import Band, Rescaled, Total, Unit, chain, sparse, vector_block
+from infla.operators.matrices.bands import (
+    Band,
+    Rescaled,
+    Row,
+    Total,
+    Unit,
+    chain,
+    sparse,
+    vector_block,
+)
+from infla.operators.matrices.interlacing import Spread, spread_row
 from infla.operators.numbers import Arithmetic, Array, Number, summed, support
-from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.space import Scalars, Space
-
-Row: TypeAlias = Callable[[int, int], Array]  # entries start to stop of an infinite row
+from infla.operators.spaces.space import Interlaced, Scalars, Space
 
 MAX_TERMS = 16  # terms are kept apart, to see what cancels; a product with more sums them first
 
@@ -102,8 +108,7 @@ class Form:
             return self
         if not self.bands and not self.ranks:
             return Form(self.domain, space, self.arithmetic)
-        converter: Form = rules.conversion(self.range, space)
-        return converter.after(self)
+        return conversion(self.range, space).after(self)
 
 
 def banded(domain: Space, range_: Space, band: Band) -> Form:
@@ -118,14 +123,14 @@ def identity(space: Space) -> Form:
 
 def functional(space: Space, row: Row) -> Form:
     """One row, at the working precision."""
-    return Form(space, Scalars(), working(), (), ((working().array([1]), row),))
+    return Form(space, Scalars(space), working(), (), ((working().array([1]), row),))
 
 
 def common_range(forms: Iterable[Form]) -> Space:
     """The space that all of these convert to. A zero matrix has no say."""
     every = list(forms)
     ranges = [form.range for form in every if form.bands or form.ranks] or [every[0].range]
-    return reduce(lambda a, b: a if a == b else rules.common(a, b), ranges)
+    return reduce(lambda a, b: a if a == b else a.common(b), ranges)
 
 
 def total(forms: list[Form]) -> Form:
@@ -137,16 +142,35 @@ def total(forms: list[Form]) -> Form:
     return Form(forms[0].domain, target, forms[0].arithmetic, bands, ranks)
 
 
-@rules.conversion.register(Space, Space)
-def _no_conversion(source: Space, target: Space) -> Form:
-    if source == target:
-        return identity(source)
-    raise DomainError(
-        f"{source} has no banded conversion to {target}. Check that the operators fit together; "
-        "A.on(space) binds one to a space."
+def conversion(source: Space, target: Space) -> Form:
+    """S, at the working precision."""
+    return (
+        identity(source) if source == target else banded(source, target, source.conversion(target))
     )
 
 
-@rules.common.register(Space, Space)
-def _no_common_space(first: Space, second: Space) -> Space:
-    raise DomainError(f"operators into {first} and into {second} cannot be added.")
+@dataclass
+class BlockForm:
+    """A grid of matrices. Those of one row have one range, and those of one column one domain."""
+
+    entries: dict[tuple[int, int], Form]
+    domains: Sequence[Space]
+    ranges: Sequence[Space]
+
+    def interlaced(self) -> Form:
+        """The one matrix in which the blocks' rows and columns take turns."""
+        rows, columns = len(self.ranges), len(self.domains)
+        if rows != columns and any(form.bands for form in self.entries.values()):
+            raise TypeError("only a square Block has an interlaced banded matrix.")
+        bands, ranks = [], []
+        for (i, j), form in self.entries.items():
+            bands += [Spread(band, i, j, columns) for band in form.bands]
+            for column, row in form.ranks:
+                tall = working().zeros(len(column) * rows, column)
+                tall[i::rows] = column
+                ranks.append((tall, partial(spread_row, row, j, columns)))
+        domain, range_ = (
+            spaces[0] if len(spaces) == 1 else Interlaced(tuple(spaces))
+            for spaces in (self.domains, self.ranges)
+        )
+        return Form(domain, range_, working(), tuple(bands), tuple(ranks))
