@@ -38,6 +38,10 @@ class SingularError(IllPosedError):
         )
 
 
+class TooLongError(ConvergenceError):
+    """The columns that are needed would take too much memory or time."""
+
+
 def singular_corner(n: int) -> SingularError:
     """The error for a system of a fixed size, which may be singular though the problem is not."""
     return SingularError(
@@ -102,10 +106,20 @@ class AdaptiveQR:
     def require(self, n: int) -> None:
         """Refuse, before allocating, a size that would pass the memory limit."""
         if self.memory(n) > MAX_BYTES:
-            raise ConvergenceError(
+            raise TooLongError(
                 f"{n} columns with lower bandwidth {self.m} would take "
                 f"{self.memory(n) / 2**30:.1f} GiB, above the limit of {MAX_BYTES / 2**30:g} GiB. "
                 "Narrow the band by clearing denominators, or loosen tol."
+            )
+
+    def require_time(self, n: int, repeated: bool) -> None:
+        """Refuse a slow size in a wide band, if it is one solve of many or the band does not fit."""
+        limited = self.m >= BLOCKED and (repeated or self.memory(self.m) > MAX_BYTES)
+        if limited and self.arithmetic.is_double and self._kind.work(self.matrix, n) > LONG_WORK:
+            raise TooLongError(
+                f"{n} columns with lower bandwidth {self.m} would take long; max_n= allows it. "
+                "Series are so long where the solution or a coefficient is not smooth: list any "
+                "kinks and knots in the domain, as in Fun(spline, spline.x)."
             )
 
     def _next_stop(self, start: int) -> int:

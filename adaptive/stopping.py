@@ -123,6 +123,8 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
     stride, sweep, tol, max_n = qr.matrix.stride, Sweep(qr, f[None]), goal.tol, goal.max_n
     least = min(max(len(f), SHORTEST * stride), max_n)
     qr.require(least)
+    if not goal.patient:
+        qr.require_time(least, repeated=bool(goal.reference))
     sweep.reach(least)
     data = max([sweep.residual(0), *goal.reference])
     target, checkpoint, start = data * tol ** (7 / 6) / 100, least, least

@@ -174,7 +174,7 @@ class Fourier(Functions):
         even = transforms.to_values(cos, n // 2, arithmetic)
         odd = transforms.to_values(np.roll(sin[..., ::-1], 1, -1), n // 2, arithmetic)
         odd = odd * (-1) ** np.arange(n // 2)
-        return np.asarray(np.concatenate([even - odd, (even + odd)[..., ::-1]], -1))
+        return np.concatenate([even - odd, (even + odd)[..., ::-1]], -1)
 
     def to_chebyshev(self, c: Array, arithmetic: Arithmetic) -> Array:
         """By Jacobi and Anger, cos(w t) has the coefficients J_j(w), which plunge past j = w."""

@@ -234,3 +234,10 @@ def test_a_short_step_after_a_long_one_is_not_convergence(offset, tol):
             tol=tol,
             guess=0,
         )
+
+
+def test_a_spline_without_its_knots_in_newtons_method():
+    knots = np.linspace(0, 1, 12)
+    a = Fun(CubicSpline(knots, np.sin(5 * knots)), (0, 1))
+    with pytest.raises(ConvergenceError, match=r"Fun\(spline, spline.x\)"):
+        solve(lambda x, u: u.diff(2) + a * u**2 - 1, bc=dirichlet(0))

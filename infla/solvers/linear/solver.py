@@ -36,6 +36,7 @@ from infla.solvers.report import Lazy
 
 LOOSEST = 1e-5  # above this tolerance, the chopping rule takes slow decay for a plateau
 TIGHTENING = 30  # by which the tolerance on coefficients falls while their tail sums to too much
+TOL_SHARE = 1 / 4  # of a user's tol, for any one source of error
 REFINEMENTS = 4
 # A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
 # of a matrix that is singular within rounding give an r near 1, whatever the true error is.
@@ -119,7 +120,7 @@ class Solver:
             if not tol or tol < self.arithmetic.eps or not any(tails):
                 return qr, outcome, tails
             size = max(reference, *(gauge.peak(outcome.u)[0] for gauge in self.gauges))
-            if max(tails) <= options.tol * size / 4:
+            if max(tails) <= options.tol * size * TOL_SHARE:
                 return qr, outcome, tails
             tol = min(tol, LOOSEST) / TIGHTENING
             try:
@@ -144,7 +145,10 @@ class Solver:
             sizes = [gauge.peak(u, results.SAMPLED)[0] for gauge in self.gauges]
             scales = list(map(max, sizes, options.reference or sizes))
             errors = self._estimate(f, u, blocks, doubt, options)
-            met = all(x.rounding < (options.tol or 0) * s / 4 for x, s in zip(errors.parts, scales))
+            met = all(
+                x.rounding < (options.tol or 0) * s * TOL_SHARE
+                for x, s in zip(errors.parts, scales)
+            )
             if errors.excess <= 1 or met or options.n:
                 break
             if attempt == REFINEMENTS - 1:  # factors that cannot mend a solution cannot judge it

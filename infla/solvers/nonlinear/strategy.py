@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 from infla.functions.fun import Fun
-from infla.operators.numbers import DOUBLE
+from infla.operators.numbers import DOUBLE, Number
 from infla.operators.numbers.errors import ConvergenceError, InflaError
 from infla.operators.numbers.precision import using, working
 from infla.problems.conditions import Periodic
@@ -27,7 +26,9 @@ FIRST_SHARE = 0.4  # of a guess's patience, for the first start; the n-th has 1 
 HASTY = 8  # times less patience for a start that is likely to fail
 
 
-def solve_equations(equations: Equations, last: Any, options: Options, method: Method) -> list[Any]:
+def solve_equations(
+    equations: Equations, last: list[Solution] | None, options: Options, method: Method
+) -> list[Solution]:
     """The solutions at the working precision. `last` are those at a lower one, or None."""
     traced = equations.trace()
     values = [*traced.values(), *(value for _, value in equations.listed)]
@@ -52,7 +53,7 @@ def solve_equations(equations: Equations, last: Any, options: Options, method: M
         equations.listed = [(x, values[i] if isinstance(i, int) else i) for x, i in stated]
     equations.settle(traced)
 
-    def run(guess: list[Fun], patience: float = PATIENCE, expected: Any = 1.0) -> list[Any]:
+    def run(guess: list[Fun], patience: float = PATIENCE, expected: Number = 1) -> list[Solution]:
         try:
             return Newton(equations, traced.mesh, options, method, patience).run(guess, expected)
         except ConvergenceError as error:
@@ -60,7 +61,7 @@ def solve_equations(equations: Equations, last: Any, options: Options, method: M
         failure.args = (f"{failure}{structure().singular_hint()}",)
         raise failure
 
-    def refined(coarse: list[Any]) -> list[Any]:
+    def refined(coarse: list[Solution]) -> list[Solution]:
         known = max(confirmed(coarse)[0], 0)
         expected = max(working().number(10) ** -known, working().eps)
         return run(from_guess(coarse, equations), expected=expected)
@@ -88,6 +89,8 @@ def solve_equations(equations: Equations, last: Any, options: Options, method: M
         try:
             solutions = run([bare(u) for u in start], patience)
         except NewtonError as error:
+            if error.near:  # any other start would end in the same place
+                raise
             failure = error if not failure or error.steps > failure.steps == 0 else failure
             continue
         if _are_trusted(solutions) or start is not first:
