@@ -11,6 +11,7 @@ nav:
   - precision.md
   - equations.md
   - eigenvalues.md
+  - spaces.md
   - rectangles.md
   - paper.md
   - sweeps.md

@@ -91,11 +91,16 @@ class AdaptiveQR:
         """Whether n columns take no more than a second or two."""
         return bool(self._kind.work(self.matrix, n) <= QUICK_WORK)
 
-    def capacity(self, most: int) -> int:
-        """How many of so many columns fit in memory and, if the band itself does not, in time."""
+    def _is_timed(self, repeated: bool) -> bool:
+        """Whether LONG_WORK applies: in a wide band, to one solve of many or if it cannot fit."""
+        wide = self._kind is WidePanel and repeated
+        return wide or self.memory(self.m) > MAX_BYTES
+
+    def capacity(self, most: int, repeated: bool) -> int:
+        """How many of so many columns fit in memory and, where that is limited, in time."""
         columns = range(1, most + 1)
         columns = columns[: bisect_right(columns, MAX_BYTES, key=self.memory)]
-        if self.memory(self.m) <= MAX_BYTES:
+        if not self._is_timed(repeated):
             return len(columns)
         return bisect_right(columns, LONG_WORK, key=partial(self._kind.work, self.matrix))
 
@@ -113,9 +118,9 @@ class AdaptiveQR:
             )
 
     def require_time(self, n: int, repeated: bool) -> None:
-        """Refuse a slow size in a wide band, if it is one solve of many or the band does not fit."""
-        limited = self.m >= BLOCKED and (repeated or self.memory(self.m) > MAX_BYTES)
-        if limited and self.arithmetic.is_double and self._kind.work(self.matrix, n) > LONG_WORK:
+        """Refuse a size that would pass the limit on time."""
+        timed = self.arithmetic.is_double and self._is_timed(repeated)
+        if timed and self._kind.work(self.matrix, n) > LONG_WORK:
             raise TooLongError(
                 f"{n} columns with lower bandwidth {self.m} would take long; max_n= allows it. "
                 "Series are so long where the solution or a coefficient is not smooth: list any "

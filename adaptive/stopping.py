@@ -100,7 +100,8 @@ def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> boo
     qr, n = sweep.qr, sweep.stop
     if goal.patient or qr.is_quick(n) or n < FEWEST_ROWS * qr.matrix.stride:
         return True
-    limit, level = qr.capacity(goal.max_n), STALL * max(goal.tol, goal.noise) * data
+    limit = qr.capacity(goal.max_n, repeated=bool(goal.reference))
+    level = STALL * max(goal.tol, goal.noise) * data
     quarter, half, last = map(sweep.residual, (n // 4, n // 2, n))
     if quarter <= level and n > 2 * qr.m:  # that level was not enough
         level = target

@@ -200,7 +200,7 @@ class Fourier(Functions):
     def row(self, place: float, start: int, stop: int) -> Array:
         j = np.arange(start, stop)
         angles = (j + 1) // 2 * (2 * place)
-        return np.where((j > 0) & (j % 2 == 0), np.sin(angles), np.cos(angles))
+        return np.asarray(np.where((j > 0) & (j % 2 == 0), np.sin(angles), np.cos(angles)))
 
     def evaluate(self, c: Array, x: Array, arithmetic: Arithmetic) -> Array:
         if is_complex(c):

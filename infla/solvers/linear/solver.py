@@ -199,7 +199,8 @@ class Solver:
                 else 1024,
             )
         if not self.problem.structure.regular:
-            return max(2 * n, 64 * self.qr.matrix.stride)
+            timely = self.qr.capacity(2 * n, repeated=bool(options.reference))
+            return max(timely, n, 64 * self.qr.matrix.stride)
         return max(2 * n, min(2**17 if cheap else 1024, self.problem.space.longest(DOUBLE)))
 
     def _estimate(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infla.adaptive.estimate import SPREAD
+from infla.adaptive.estimate import SAMPLED, SPREAD
 from infla.adaptive.partition import estimated_norm
 from infla.functions.bivariate import height
 from infla.functions.fun2 import resized, signs
@@ -129,8 +129,8 @@ class System:
         """The errors of x, other than truncation."""
         data, scatter, slip = self.responses(x)
         # The residual's response is a sample of the rounding too, and the only one of the solver's.
-        rounding = 1.5 * SPREAD * (max(map(height, scatter)) + 2 * height(slip))
-        representation = 2 * SPREAD * max(map(height, data)) + 2 * self.problem.mismatch
+        rounding = SPREAD * (max(map(height, scatter)) + 2 * height(slip))
+        representation = SAMPLED * max(map(height, data)) + 2 * self.problem.mismatch
         return Errors(representation, rounding, scatter)
 
     def cond(self) -> float:
