@@ -14,6 +14,7 @@ lint: .venv/made-test .venv/made-lint package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd build/package && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml -p infla
+	cd build/package && ../../$(BIN)/mypy --strict --config-file ../../pyproject.toml ../../tests/typed_usage.py
 	cd build/package && ../../$(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 docs: .venv/made-docs package

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from infla.operators.numbers import Array, Number, each, largest, log10, support
+from infla.operators.numbers import DOUBLE, Array, Number, each, largest, log10, support
 from infla.operators.numbers.jit import kernel
 
 SHORTEST = 17  # fewer coefficients never count as resolved
+FLOOR = 7 / 6  # the power of tol below which all coefficients count alike
+LONG = 256  # coefficients, past which it pays to skip those that are too large to be cut
+COARSE = 64  # roundings: a higher tol is met by the sum of the tail alone
+TAIL_SHARE = 1 / 8  # of tol, for that sum
+LEAST_PLATEAU = 8  # coefficients
 
 
 @kernel
 def _corner(logs: Array, kept: Array, head: int, level: float, ends: int) -> None:
     """The rule itself, on log10 of the sizes from entry `head` on. No plateau leaves `kept` 0."""
-    n, floor, above = len(logs), level * 7 / 6, 0
+    n, floor, above = len(logs), level * FLOOR, 0
     for i in range(n - 1, -1, -1):
         if i + 1 < n and logs[i + 1] > logs[i]:
             logs[i] = logs[i + 1]
@@ -37,7 +43,7 @@ def _corner(logs: Array, kept: Array, head: int, level: float, ends: int) -> Non
             lowest, kept[0] = tilted, max(head + i, 1)
 
 
-def chop(coefficients: Any, tol: Number = 2.0**-52, *, ends: bool = False) -> int | None:
+def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = False) -> int | None:
     """How many coefficients to keep, or None if the series is not resolved.
 
     Let e(j) be the largest coefficient from j on, relative to the largest of all. A plateau
@@ -70,11 +76,11 @@ def chop(coefficients: Any, tol: Number = 2.0**-52, *, ends: bool = False) -> in
     if top == 0 or level >= 0:
         return 1
     # Neither the plateau nor the corner can lie among the entries above tol^(1/3).
-    head = support(sizes > top * tol ** (1 / 3)) - 1 if len(sizes) > 256 else 0
+    head = support(sizes > top * tol ** (1 / 3)) - 1 if len(sizes) > LONG else 0
     if sizes.dtype.hasobject:
         logs = np.maximum(each(log10, sizes[head:] / top).astype(float), 2 * level)
     else:
-        logs = np.log10(np.maximum(sizes[head:] / top, max(float(tol) ** 2, 5e-324)))
+        logs = np.log10(np.maximum(sizes[head:] / top, max(float(tol) ** 2, math.ulp(0))))
     kept = np.zeros(1, np.int64)
     _corner(logs, kept, head, level, int(ends))
     return int(kept[0]) or None
@@ -87,15 +93,15 @@ def within(coefficients: Array, budget: Number) -> int:
 
 def cut(c: Array, size: Number, tol: Number, eps: Number) -> int:
     """Where to cut a resolved series, which is part of a function of this size."""
-    if tol and tol > 64 * eps:
-        return within(c, tol * size / 8)
+    if tol and tol > COARSE * eps:
+        return within(c, tol * size * TAIL_SHARE)
     top = largest(c)
     if not top:
         return 1
     full = max(chop(c, eps, ends=True) or len(c), support(np.abs(c) > 4 * eps * top))
-    return min(full, within(c, tol * size / 8) if tol else len(c), support(c))
+    return min(full, within(c, tol * size * TAIL_SHARE) if tol else len(c), support(c))
 
 
 def plateau_end(length: int) -> int:
     """How many coefficients it takes to see the plateau of a series of this length."""
-    return length + length // 4 + 8
+    return length + length // 4 + LEAST_PLATEAU

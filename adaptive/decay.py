@@ -17,6 +17,7 @@ LEAST_EXCESS = 0.25  # p - 1 is taken as at least this; slower series are never 
 GAP = 4  # coefficients that span any run of zeros that symmetry leaves
 SHORTEST_LAW = 8 * GAP  # coefficients that can show a power law
 PLUNGE = 30  # a series that ends further than this below its law has plunged, and has no tail
+UNTAPERED = 7 / 8  # the share of a solution that the end of the columns leaves as it is
 
 
 def is_algebraic(first: Number, before: Number, last: Number, share: float) -> bool:
@@ -44,7 +45,7 @@ def power_tail(c: Array, eps: Number) -> Number:
     if n < SHORTEST_LAW:
         return tail
     envelope = np.maximum.accumulate(np.abs(c[::-1]))[::-1]
-    for start, stop in ((n // 4, n // 2), (n * 3 // 4, n * 7 // 8)):
+    for start, stop in ((n // 4, n // 2), (n * 3 // 4, int(n * UNTAPERED))):
         before, last = envelope[start], envelope[stop]
         if is_algebraic(envelope[0], before, last, 1 - start / stop):
             power = (log10(before) - log10(last)) / math.log10(stop / start)
@@ -63,6 +64,6 @@ def forecast(quarter: Number, half: Number, last: Number, reach: float) -> float
     if not last:
         return -math.inf
     first, second = log10(quarter) - log10(half), log10(half) - log10(last)
-    gaussian = max(second - first, 0) * 16 / 9  # a n^2, in decades
+    gaussian = max(second - first, 0) * (4 / 3) ** 2  # a n^2, in decades
     power = second - gaussian * 3 / 4  # the decades that a doubling gains
     return log10(last) - power * math.log2(reach) - gaussian * (reach**2 - 1)

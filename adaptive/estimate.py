@@ -9,34 +9,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from infla.adaptive.decay import is_algebraic, remainder
+from infla.adaptive.inverse import Inverse, Mass, Size
 from infla.adaptive.matrix import AlmostBanded
-from infla.adaptive.qr import AdaptiveQR, Sweep
-from infla.adaptive.stopping import Outcome
 from infla.operators.matrices.bands import chunks
-from infla.operators.numbers import Array, Number, dot, largest, noise, norm, padded
+from infla.operators.numbers import Arithmetic, Array, Number, dot, largest, noise, norm, padded
+
+Place = TypeVar("Place")
 
 # Safety factors, set on the tuning seed of benchmarks/families.
 MEASURED = 2  # on an error that was solved for
-EXTRAPOLATED = 2  # and again on one that was extrapolated from those
 SPREAD = 4  # on the root mean square of one with random signs
 SAMPLED = 6  # on that of a Fun's few error samples, which may all be small by chance
 ROUNDINGS = 2.5  # the multiple of eps by which an entry, or a whole term, may be off
 PROBE_TOLERANCE = 1e-4  # the relative residual to which perturbed problems are solved
+# A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
+# of a matrix that is singular within rounding give an r near 1, whatever the true error is.
+FEEDBACK = 10
+STRETCH = 2**15  # entries summed at a time, since fresh memory costs more than sums
 
 
-class Gauge(Protocol):
+class Gauge(Protocol[Place]):
     """How the size of one unknown is read from a vector of the system."""
 
-    def peak(self, vector: Array) -> tuple[Number, Any]:
+    def peak(self, vector: Array) -> tuple[Number, Place]:
         """Its largest absolute value, and where that is."""
 
-    def row(self, place: Any, n: int) -> Array:
+    def row(self, place: Place, n: int) -> Array:
         """The row that gives its value at a place."""
 
 
@@ -48,78 +50,90 @@ class Parts(NamedTuple):
     rounding: Number
     feedback: Number
 
+    def totals(self, growth: Number, cut: Number, evaluation: Number) -> list[Number]:
+        """The three errors of a report, with those of cutting the series and of evaluating it."""
+        if growth == np.inf:
+            return [growth, self.truncation + cut, self.rounding + evaluation]
+        magnified = self.representation * growth, self.rounding * growth
+        return [magnified[0], self.truncation + cut, magnified[1] + evaluation]
+
 
 @dataclass
 class Estimate:
-    """The errors of the unknowns, and the correction that the residual asks for.
+    """The errors of the unknowns, and the responses to the residual and to a sampled perturbation.
 
-    `excess` is that correction's size over what rounding explains: above 1, it is worth adding.
+    `excess` is the correction's size over what rounding explains: above 1, it is worth adding.
     """
 
     parts: list[Parts]
     correction: Array
     excess: Number
+    probe: Array
 
 
 def _spread(g: Array, doubt: Array | None) -> Number:
     return 0 if doubt is None else SAMPLED * norm(dot(g, doubt)) / len(doubt) ** 0.5
 
 
-def _resolve(qr: AdaptiveQR, b: Array, n: int, limit: int, tol: Number) -> tuple[Array, bool]:
-    """Solve perturbed problems, which may need more columns than the problem itself.
+def magnification(parts: Sequence[Parts], size: Number, scale: Number) -> Number:
+    """What terms of higher order make of a first-order error; infinite if they void it.
 
-    A smooth solution can hide a near-null vector that only a larger n resolves.
+    `size` is that of the solution, and `scale` that of what it corrects, if that is larger.
     """
-    sweep, n = Sweep(qr, b), n + 4 * qr.matrix.stride  # a few more columns show truncation
-    sweep.reach(n)
-    while sweep.stop + qr.m < b.shape[1] and sweep.stop < limit and qr.has_room(sweep.stop):
-        sweep.advance()
-    sizes = [sweep.residual(0, i) for i in range(len(b))]
-    levels = [tol * max(size, sizes[0]) for size in sizes]
-    while any(sweep.residual(sweep.stop, i) > level for i, level in enumerate(levels)):
-        if sweep.stop >= limit or not qr.has_room(sweep.stop):
-            resolved = sweep.residual(sweep.stop) <= sizes[0] / 100
-            return sweep.finish(sweep.stop), resolved
-        sweep.advance()
-    n = max(sweep.first_below(level, n, i) for i, level in enumerate(levels))
-    return sweep.finish(n), True
+    feedback = FEEDBACK * max(
+        max(x.feedback for x in parts) / (size or np.inf),
+        max(x.rounding for x in parts) / (scale or np.inf),
+    )
+    return 1 / (1 - feedback) if feedback < 1 else np.inf
 
 
+def blur(weights: Array, stride: int = 1) -> None:
+    """Let each row also take the error of its equation's row before, along the first axis.
+
+    A symmetric solution leaves every other row empty, and must not hide an ill-conditioning of
+    the other parity.
+    """
+    weights[stride:] = np.maximum(weights[stride:], weights[:-stride] / 2)
+
+
+@dataclass
 class Perturbations:
     """All that may be wrong in the rows of A u = f.
 
-    Parameters
+    Attributes
     ----------
+    terms, weights
+        The terms of A u, each with its rows; and E |u| + |f|.
     doubts
         Samples, one a row, of the error in f and of the error in A times u.
     eps
         The relative uncertainty of each entry and each term of A.
-    blurred
-        Rows that also take the error of their equation's row before. A symmetric solution
-        leaves every other row empty, and must not hide an ill-conditioning of the other parity.
     bias
         The share of each entry's rounding that may have one sign all along a diagonal.
     """
 
-    def __init__(
-        self,
+    terms: list[tuple[slice, Array]]
+    weights: Array
+    f: Array
+    doubts: tuple[Array | None, Array | None]
+    eps: Number
+    arithmetic: Arithmetic
+    bias: float = 0
+
+    @staticmethod
+    def of(
         matrix: AlmostBanded,
         f: Array,
         u: Array,
         doubts: tuple[Array | None, Array | None],
         eps: Number,
-        blurred: slice = slice(0),
-        bias: float = 0,
-    ) -> None:
-        self.f, self.doubts, self.eps, self.arithmetic = f, doubts, eps, matrix.arithmetic
-        self.bias = bias
-        self.terms, weights = matrix.products(u)
-        self.weights = (
-            weights if len(weights) >= len(f) else padded(weights, len(f), self.arithmetic)
-        )
-        self.weights[: len(f)] += np.abs(f)
-        near, stride = self.weights[blurred], matrix.stride
-        near[stride:] = np.maximum(near[stride:], near[:-stride] / 2)
+    ) -> Perturbations:
+        """Those of an almost-banded system."""
+        terms, weights = matrix.products(u)
+        if len(weights) < len(f):
+            weights = padded(weights, len(f), matrix.arithmetic)
+        weights[: len(f)] += np.abs(f)
+        return Perturbations(terms, weights, f, doubts, eps, matrix.arithmetic)
 
     def right_sides(self, samples: int = 1) -> Array:
         """Samples of the whole perturbation, then the residual."""
@@ -134,7 +148,7 @@ class Perturbations:
         residual[: len(f)] = f
         for (rows, value), signs in zip(self.terms, noise.pattern(len(values), 1, samples).T):
             residual[rows] -= value
-            for start, stop in chunks(len(value), 2**15):  # fresh memory costs more than sums
+            for start, stop in chunks(len(value), STRETCH):
                 probes[:, rows][:, start:stop] += value[start:stop] * signs[:, None]
         probes *= self.eps
         for doubt in present:
@@ -153,103 +167,46 @@ class Perturbations:
         )
 
 
+def probe_tolerance(u: Array, gauges: Sequence[Gauge[Place]]) -> Number:
+    """The perturbations of a small unknown must not be lost beside those of a large one."""
+    sizes = [size for gauge in gauges if len(gauges) > 1 and (size := gauge.peak(u)[0])] or [1]
+    return PROBE_TOLERANCE * min(sizes) / max(sizes)
+
+
 def estimate(
-    qr: AdaptiveQR,
+    inverse: Inverse[Size, Mass],
     u: Array,
     perturbations: Perturbations,
-    gauges: Sequence[Gauge],
-    limit: int,
+    gauges: Sequence[Gauge[Place]],
+    n: Size,
+    limit: Size,
     square: bool = False,
 ) -> Estimate:
-    """Estimate the error of u, which solves A u = f in len(u) columns.
+    """Estimate the error of u, which solves A u = f at the size n.
 
     Parameters
     ----------
     limit
-        The most columns that the perturbed problems may take.
+        The largest size that the perturbed problems may take.
     square
-        Whether u solves the n x n corner, so that the later rows hold the truncation error.
+        Whether u solves the square corner. The later rows are then left to `truncations`.
     """
-    b, n = perturbations.right_sides(), len(u)
-    # The perturbations of a small unknown must not be lost beside those of a large one.
-    sizes = [size for gauge in gauges if len(gauges) > 1 and (size := gauge.peak(u)[0])] or [1]
-    tol, residual = PROBE_TOLERANCE * min(sizes) / max(sizes), b[1:]
-    truncations = [0] * len(gauges)
+    b = perturbations.right_sides()
     if square:
-        truncations = _truncations(qr, residual, n, gauges, limit, tol)
-        residual[:, n:] *= 0
-    (probe, correction), _ = _resolve(qr, b, n, limit, tol)
+        b[1:, len(u) :] *= 0
+    (probe, correction), n, _ = inverse.responses(b, n, limit, probe_tolerance(u, gauges))
     # Either response may be small by chance, so the larger one names the most sensitive point.
     # Both are read everywhere: in a thin layer, roundings add up to a spike as thin.
     peaks = [(gauge.peak(probe), gauge.peak(correction)) for gauge in gauges]
-    places, n = [max(pair, key=lambda peak: peak[0])[1] for pair in peaks], len(probe)
-    points = np.array([gauge.row(place, n).conj() for gauge, place in zip(gauges, places)])
-    parts, excess, floor = [], 0.0, qr.arithmetic.eps * largest(u)
-    for j, g in enumerate(qr.solve_adjoint(points, n)):
+    places = [max(pair, key=lambda peak: peak[0])[1] for pair in peaks]
+    points = np.array([gauge.row(at, len(probe)).conj() for gauge, at in zip(gauges, places)])
+    parts, excess, floor = [], 0.0, perturbations.arithmetic.eps * largest(u)
+    for j, g in enumerate(inverse.solve_adjoint(points, n)):
         scatter, operator, data = perturbations.effects(g)
         sampled, measured = peaks[j][0][0], max(peaks[j][1][0], abs(dot(points[j], correction)))
         extra = max(sampled / (scatter + operator + data), 1) if scatter else 1
         feedback = extra * (scatter + operator)
         excess = max(excess, measured / (feedback + extra * data + floor or np.inf))
         rounding = extra * scatter + MEASURED * measured
-        parts.append(Parts(extra * (operator + data), truncations[j], rounding, feedback))
-    return Estimate(parts, correction, excess)
-
-
-def _truncations(
-    qr: AdaptiveQR, residual: Array, n: int, gauges: Sequence[Gauge], limit: int, tol: Number
-) -> list[Number]:
-    """What the residual's rows from n on do to each unknown."""
-    beyond = residual.copy()
-    beyond[:, :n] *= 0
-    while n <= limit and qr.has_room(n):
-        (response,), resolved = _resolve(qr, beyond, n, limit, tol)
-        if not resolved:
-            break
-        if qr.matrix.lean(response, 0, largest(response)) <= PROBE_TOLERANCE:
-            return [MEASURED * gauge.peak(response)[0] for gauge in gauges]
-        n = len(response) * 3 // 2
-    return [np.inf] * len(gauges)
-
-
-def slow_truncations(
-    outcome: Outcome, gauges: Sequence[Gauge], reference: Number, singular: bool
-) -> list[Number]:
-    """What the columns past the last would add to each unknown, if convergence is algebraic.
-
-    Then a small residual proves nothing, as the inverse may grow with n. So the changes between
-    three sizes are measured, and extrapolated. A `singular` problem is always measured if that is
-    quick, as the end of a long right-hand side can hide the residual's slow fall.
-    """
-    sweep, qr, n = outcome.sweep, outcome.sweep.qr, len(outcome.u)
-    step = max(n // 16, 4 * qr.matrix.stride)  # it spans any gaps of parity
-    residuals = [sweep.residual(size) for size in (0, max(n - step, 0), n)]
-    ahead = qr.is_quick(2 * n) and qr.has_room(2 * n)
-    slow = is_algebraic(max(residuals[0], reference), residuals[1], residuals[2], step / n)
-    if not slow and not (singular and ahead):
-        return [0] * len(gauges)
-    first = n if ahead else n // 2
-    sizes = first, round(first * 2**0.5), 2 * first
-    sweep.reach(sizes[-1])
-    changes = qr.arithmetic.zeros((2, sizes[-1]), sweep.s)
-    for row, (start, stop) in zip(changes, pairwise(sizes)):
-        row[start:stop] = sweep.s[0, start:stop]
-    changes = qr.substitute(changes, sizes[-1])
-    pairs = [[gauge.peak(change)[0] for change in changes] for gauge in gauges]
-    return [MEASURED * (sum(pair) * ahead + EXTRAPOLATED * remainder(*pair)) for pair in pairs]
-
-
-def weakest(qr: AdaptiveQR, n: int) -> tuple[Array, Number]:
-    """The vector of n entries, the largest 1, that A shrinks most; and the norm of its image."""
-    y = qr.arithmetic.array(noise.pattern(n, 2, 1))
-    for adjoint in (True, False):  # one step of inverse iteration, which leaves |R y| = 1
-        y = qr.substitute(y / norm(y), n, adjoint)
-    unit = largest(y)
-    return y[0] / unit, 1 / unit
-
-
-def null_vector(qr: AdaptiveQR, n: int) -> Array | None:
-    """A vector that A maps to its own rounding error, if n columns hold one."""
-    (y, image), scales = weakest(qr, n), qr.scales(n)
-    _, size = qr.matrix.products(y)
-    return y if image <= 10 * qr.arithmetic.eps * norm(size[: len(scales)] * scales) else None
+        parts.append(Parts(extra * (operator + data), 0, rounding, feedback))
+    return Estimate(parts, correction, excess, probe)

@@ -6,8 +6,9 @@ import threading
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import scipy
@@ -17,6 +18,7 @@ from infla.operators.matrices.bands import (
     WIDE,
     Band,
     Row,
+    Sparse,
     Total,
     band_times,
     chunks,
@@ -26,11 +28,19 @@ from infla.operators.matrices.bands import (
 from infla.operators.matrices.interlacing import Spread, share, spread_row
 from infla.operators.numbers import Arithmetic, Array, Number, largest, support
 from infla.operators.numbers.errors import IllPosedError
+from infla.operators.numbers.precision import using
+from infla.operators.spaces import forms
 from infla.operators.spaces.forms import BlockForm, Form
 
 KEPT = 2**15  # rows, or columns, of the matrix itself that are kept once generated
 
-Parts: TypeAlias = list[tuple[int, Any, Row]]  # of a dense row: an unknown, a factor and its row
+Parts: TypeAlias = list[tuple[int, Number, Row]]  # of a dense row: an unknown, a factor and its row
+Stretch = TypeVar("Stretch")
+FIRST_COLUMNS = 16, 4096  # of a block, in which a dense row is sought: as a rule, and at most
+HEAD = 512  # columns that often hold enough of a solution to dwarf its tail
+TAIL_SHARE = 10  # the last tenth of a solution counts as its tail
+EXPONENT = 0x7FF << 52  # those bits of a double
+LEAST_STRIPE = 256  # rows of a sparse matrix that are made at a time
 
 
 class Term(NamedTuple):
@@ -41,19 +51,19 @@ class Term(NamedTuple):
     band: Band
 
 
-class Store:
+class Store(Generic[Stretch]):
     """Consecutive stretches of something infinite.
 
     The first ones are kept. Later ones are generated each time, which costs less than the fresh
     memory that they would take.
     """
 
-    def __init__(self, generate: Callable[[int, int], Any]) -> None:
+    def __init__(self, generate: Callable[[int, int], Stretch]) -> None:
         self.generate, self.lock = generate, threading.Lock()
         self.starts: list[int] = [0]
-        self.data: list[Any] = []
+        self.data: list[Stretch] = []
 
-    def cover(self, start: int, stop: int) -> Iterator[tuple[int, Any]]:
+    def cover(self, start: int, stop: int) -> Iterator[tuple[int, Stretch]]:
         """The stretches that meet a range, each with its first index."""
         with self.lock:
             if (end := self.starts[-1]) < min(stop, KEPT):
@@ -70,7 +80,7 @@ class Store:
 class Stored(Band):
     """One of the bands that a Store holds together."""
 
-    def __init__(self, band: Band, store: Store, index: int) -> None:
+    def __init__(self, band: Band, store: Store[list[Array]], index: int) -> None:
         super().__init__(band.lower, band.upper, band.arithmetic)
         self.store, self.index = store, index
 
@@ -83,7 +93,7 @@ def inverse_scale(size: Array) -> Array:
     """About 1 / size: in double a power of two, so that scaling rounds nothing."""
     if size.dtype.hasobject:
         return 1 / np.where(size != 0, size, largest(size) or 1 + size)
-    power = (size.view(np.int64) & (0x7FF << 52)).view(float)
+    power = (size.view(np.int64) & EXPONENT).view(float)
     if not power.all():
         power[power == 0] = power.max() or 1
     if power.max() == np.inf:
@@ -119,6 +129,7 @@ class AlmostBanded:
     def __init__(
         self, equations: BlockForm, conditions: Sequence[dict[int, Form]], arithmetic: Arithmetic
     ) -> None:
+        self.equations, self.conditions = equations, conditions
         self.arithmetic, self.top, self.stride = arithmetic, len(conditions), len(equations.domains)
         self.terms = [
             Term(i, j, band) for (i, j), form in equations.entries.items() for band in form.bands
@@ -148,6 +159,15 @@ class AlmostBanded:
         self._dense = Store(partial(_dense_columns, self.rows, self.stride, arithmetic))
         self._unit: Array | None = None
 
+    def minus(self, shift: Number, mass: AlmostBanded) -> AlmostBanded:
+        """This matrix less a multiple of one in the same spaces, under the same conditions."""
+        entries = dict(self.equations.entries)
+        with using(self.arithmetic):
+            for at, form in mass.equations.entries.items():
+                entries[at] = forms.total([form.scaled(-shift), *filter(None, [entries.get(at)])])
+        equations = replace(self.equations, entries=entries)
+        return AlmostBanded(equations, self.conditions, self.arithmetic)
+
     def reach(self, term: Term) -> tuple[int, int]:
         """The offsets, column minus row, of a term's first and last diagonals."""
         shift = term.column - term.row - self.top
@@ -162,7 +182,7 @@ class AlmostBanded:
         """The sizes of the rows of V, judged by their first entries, where solutions are large."""
         if self._unit is None:
             size = self.arithmetic.zeros(len(self.rows))
-            for count in (16, 4096) if self.rows else ():
+            for count in FIRST_COLUMNS if self.rows else ():
                 entries = np.abs(self.dense(0, count * self.stride))
                 if (entries[:, 0] != 0).all():
                     size = entries[:, : 4 * self.stride].max(axis=1)
@@ -184,9 +204,9 @@ class AlmostBanded:
         n, top = len(u), self.top
         if not top or not floor:
             return 0
-        start = max(min(k, n - self.stride), n - max(n // 10, 4 * self.stride), 0)
+        start = max(min(k, n - self.stride), n - max(n // TAIL_SHARE, 4 * self.stride), 0)
         tail = np.abs(self.dense(start, n)[:top] * u[start:]).sum(axis=1)
-        for stop in (min(n, 512), n):  # the first few may be enough to dwarf the tail
+        for stop in (min(n, HEAD), n):
             rest = np.abs(self.dense(0, stop)[:top] * u[:stop]).sum(axis=1)
             lean = (tail / (rest + self.dense_unit()[:top] * floor)).max()
             if stop == n or lean <= self.arithmetic.eps:
@@ -260,8 +280,8 @@ class AlmostBanded:
         if self.rows:
             value, absolute = arithmetic.zeros((2, len(self.rows)))
             for start, dense in self._dense.cover(0, len(u)):
-                terms = dense[:, : len(u) - start] * u[start : start + dense.shape[1]]
-                value, absolute = value + terms.sum(1), absolute + np.abs(terms).sum(1)
+                own_terms = dense[:, : len(u) - start] * u[start : start + dense.shape[1]]
+                value, absolute = value + own_terms.sum(1), absolute + np.abs(own_terms).sum(1)
             parts.append((slice(len(self.left)), self.left.dot(value)))
             size[: len(self.left)] += np.abs(self.left).dot(absolute)
         return parts, size
@@ -286,9 +306,8 @@ class AlmostBanded:
         shapes = [[x / (np.abs(x).sum() or 1) for x in pair] for pair in pairs]
         return float(max((np.abs(x - y).sum() for x, y in shapes), default=0))
 
-    def to_sparse(self, n: int) -> Any:
+    def to_sparse(self, n: int) -> Sparse:
         """The n x n corner, as a SciPy CSR array. The precision must be double."""
-
         top = min(self.top, n)
         left = scipy.sparse.csr_array(vector_block(self.left, range(n), self.arithmetic))
         matrix = (
@@ -298,7 +317,7 @@ class AlmostBanded:
         )
         for row, column, band in self.terms if n > top else ():
             whole = band if self.stride == 1 else Spread(band, row, column, self.stride)
-            spans = chunks(n - top, max(CHUNK // whole.width, 256))
+            spans = chunks(n - top, max(CHUNK // whole.width, LEAST_STRIPE))
             stripes = [sparse(whole, range(*span), range(n)) for span in spans]
             matrix = matrix + scipy.sparse.vstack([scipy.sparse.csr_array((top, n)), *stripes])
         return scipy.sparse.csr_array(matrix)

@@ -8,18 +8,22 @@ the rows of the band and of W.
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sized
+from typing import Self
 
 import numpy as np
 
 from infla.adaptive.matrix import KEPT, AlmostBanded, inverse_scale
+from infla.adaptive.panel import Panel
 from infla.adaptive.pool import Pool
 from infla.operators.matrices.interlacing import share
-from infla.operators.numbers import Array
+from infla.operators.numbers import Array, is_complex
 from infla.operators.numbers.jit import kernel
 
 COLUMN_COST = 8  # passes over a row to generate, scale and solve with it
 U = np.uint64  # an unsigned index spares the compiled loop a test for negative ones
+UNROLLED_SHAPE = 6, 16, 6  # the longest loops that gain by it: below, across, and of dense rows
+UNROLL_FROM = 8192  # columns, which repay a compilation
 
 
 @kernel
@@ -51,9 +55,9 @@ def _factor(
     dense: Array,
     scale: Array,
     tau: Array,
-    lower: Any,
-    upper: Any,
-    ranks: Any,
+    lower: Sized,
+    upper: Sized,
+    ranks: Sized,
 ) -> None:
     """rows[i, m + d] is entry (i, i + d). It leaves R there, and each reflection below it."""
     m = len(lower)
@@ -104,7 +108,7 @@ def _factor(
 
 
 @kernel
-def _reflect(rows: Array, tau: Array, b: Array, start: int, lower: Any, undo: int) -> None:
+def _reflect(rows: Array, tau: Array, b: Array, start: int, lower: Sized, undo: int) -> None:
     m = len(lower)
     for step in range(len(tau)):
         j = len(tau) - 1 - step if undo else step
@@ -128,8 +132,8 @@ def _back(
     sums: Array,
     start: int,
     count: int,
-    upper: Any,
-    rank: Any,
+    upper: Sized,
+    rank: Sized,
 ) -> None:
     """`sums` holds V times the entries of x found so far."""
     m = rows.shape[1] - len(upper) - 1
@@ -156,8 +160,8 @@ def _forward(
     sums: Array,
     start: int,
     count: int,
-    upper: Any,
-    rank: Any,
+    upper: Sized,
+    rank: Sized,
 ) -> None:
     """The adjoint of `_back`."""
     m = rows.shape[1] - len(upper) - 1
@@ -177,32 +181,27 @@ def _forward(
 _UNROLLED: set[tuple[int, ...]] = set()
 
 
-def _loop_lengths(shape: tuple[int, int, int], start: int, kind: Any) -> list[Any]:
+def _loop_lengths(shape: tuple[int, int, int], start: int, is_real: bool) -> list[Sized]:
     """Things of these lengths. A tuple's length is known to the compiler, which then unrolls.
 
     That halves the kernels' time and changes no result, but costs a compilation for each shape.
     So it waits for the first long solve.
     """
-    small = 1 <= shape[0] <= 6 and shape[1] <= 16 and shape[2] <= 6
-    if kind.kind == "f" and small and (start >= 8192 or shape in _UNROLLED):
+    small = shape[0] and all(length <= most for length, most in zip(shape, UNROLLED_SHAPE))
+    if is_real and small and (start >= UNROLL_FROM or shape in _UNROLLED):
         _UNROLLED.add(shape)
         return [(0,) * length for length in shape]
     return [np.empty(length) for length in shape]
 
 
-class NarrowPanel:
+class NarrowPanel(Panel):
     """Columns start to stop of the factorisation. Its last m rows are the next panel's first."""
 
     stop: int
     rows: Array
 
     def __init__(
-        self,
-        matrix: AlmostBanded,
-        earlier: list[NarrowPanel],
-        stop: int,
-        height: float,
-        scaled: bool,
+        self, matrix: AlmostBanded, earlier: list[Self], stop: int, height: float, scaled: bool
     ) -> None:
         arithmetic, m = matrix.arithmetic, matrix.lower
         self.start, self.stop, self.m = earlier[-1].stop if earlier else 0, stop, m
@@ -227,7 +226,8 @@ class NarrowPanel:
             self.rows[:m], self.fill[:m] = earlier[-1].rows[-m:], earlier[-1].fill[-m:]
         if height < fresh.stop:
             self.scale[max(int(height) - fresh.start, 0) :] *= 0
-        self.lower, *self.reach = _loop_lengths((m, m + matrix.upper, len(dense)), self.start, kind)
+        shape = m, m + matrix.upper, len(dense)
+        self.lower, *self.reach = _loop_lengths(shape, self.start, kind.kind == "f")
         self.tau = zeros((stop - self.start,)).astype(kind, copy=False)
         _factor(self.rows, self.fill, self.dense, self.scale, self.tau, self.lower, *self.reach)
         self.pivots = self.rows[: stop - self.start, m]
@@ -249,37 +249,27 @@ class NarrowPanel:
                     rows = rows.astype(complex, copy=False)
                 row = top + low * stride + term.row - self.fresh.start
                 column = self.m + matrix.reach(term)[0]
-                _place(
-                    rows[carried:],
-                    band,
-                    size,
-                    low - start,
-                    high - low,
-                    row,
-                    column,
-                    stride,
-                    term.band.step,
-                )
+                first, count, step = low - start, high - low, term.band.step
+                _place(rows[carried:], band, size, first, count, row, column, stride, step)
         return rows
 
     @staticmethod
     def entries(matrix: AlmostBanded, n: int) -> int:
-        """How many numbers n columns take, the matrix's own included."""
         width = 2 * matrix.lower + matrix.upper + 3 + 2 * len(matrix.rows)
         return (n + matrix.lower) * width + min(n // matrix.stride, KEPT) * matrix.stored_width
 
     @staticmethod
     def work(matrix: AlmostBanded, n: int) -> float:
-        """About how many multiplications of doubles, one at a time, n columns are worth."""
         width = 2 * matrix.lower + matrix.upper + len(matrix.rows)
         return n * (2 * matrix.lower + COLUMN_COST) * width * matrix.arithmetic.cost
 
+    def is_complex(self) -> bool:
+        return is_complex(self.rows)
+
     def reflect(self, b: Array, undo: bool = False) -> None:
-        """Apply this stretch of Q^H, or of Q, to each row of b."""
         _reflect(self.rows, self.tau, b, self.start, self.lower, int(undo))
 
     def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> None:
-        """Apply this stretch of the inverse of R's n x n corner, or of its adjoint."""
         count = min(self.stop, n) - self.start
         loop = _forward if adjoint else _back
         loop(self.rows, self.fill, self.dense, x, sums, self.start, count, *self.reach)

@@ -9,13 +9,11 @@ where B_1 and B~_1 are the first k and k + m columns of B, and E_11 is (k + m) x
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
+from infla.adaptive.inverse import Inverse, Mass, Size
 from infla.adaptive.qr import AdaptiveQR
-from infla.operators.matrices.bands import CHUNK, chunks
+from infla.operators.matrices.bands import CHUNK, Sparse, chunks
 from infla.operators.numbers import (
     Arithmetic,
     Array,
@@ -30,7 +28,9 @@ from infla.operators.numbers import (
 EXACT_WORK = 10**8  # multiplications up to which the norm is computed, and not estimated
 MAX_DENSE = 4000
 
-Solver = Callable[[Array], Array]
+
+ASCENTS = 6  # steps of the estimator, which as a rule ends in two or three
+BATCH = 64  # columns of the inverse that are solved for at once
 
 
 class Partition:
@@ -68,7 +68,7 @@ class Partition:
     (3, True)
     """
 
-    def __init__(self, A: Any, f: Any, k: int) -> None:
+    def __init__(self, A: Sparse | Array, f: Array, k: int) -> None:
         n, k = len(f), whole(k, "k")
         if not support(np.asarray(f)) <= k <= n <= MAX_DENSE or A.shape != (n, n):
             raise ValueError(
@@ -99,7 +99,7 @@ class Partition:
 
 
 def estimated_norm(
-    solve: Solver, adjoint: Solver, weights: Array, rows: int, arithmetic: Arithmetic
+    inverse: Inverse[Size, Mass], n: Size, weights: Array, rows: int, arithmetic: Arithmetic
 ) -> Number:
     """|| |B| w ||_inf from below, by Hager and Higham's ascent from a few fixed starts.
 
@@ -108,11 +108,11 @@ def estimated_norm(
     starts = arithmetic.array(np.vstack([np.ones(rows), noise.pattern(rows, 3)])) / rows
     best = 0
     seen: set[int] = set()
-    for _ in range(6):
-        g = padded(adjoint(starts), len(weights), arithmetic, -1)
+    for _ in range(ASCENTS):
+        g = padded(inverse.solve_adjoint(starts, n), len(weights), arithmetic, -1)
         sizes = np.abs(g)
         best = max(best, (sizes * weights).sum(axis=1).max())
-        ascent = np.abs(solve(g / np.where(sizes != 0, sizes, 1) * weights))
+        ascent = np.abs(inverse.solve(g / np.where(sizes != 0, sizes, 1) * weights, n))
         places = sorted({int(place) for place in ascent.argmax(axis=1)} - seen)
         if not places:
             break
@@ -126,11 +126,9 @@ def inverse_norm(qr: AdaptiveQR, weights: Array, n: int, k: int) -> Number:
     """|| |A^-1| w ||_inf in n columns: exactly where that is cheap, else estimated in O(n)."""
     arithmetic, count = qr.arithmetic, len(weights)
     if not arithmetic.is_double or count * n * (3 * qr.m + qr.matrix.upper + 4) > EXACT_WORK:
-        return estimated_norm(
-            lambda b: qr.solve(b, n), lambda e: qr.solve_adjoint(e, n), weights, k, arithmetic
-        )
+        return estimated_norm(qr, n, weights, k, arithmetic)
     total = np.zeros(n)
-    for start, stop in chunks(count, min(CHUNK // n, 64)):
+    for start, stop in chunks(count, min(CHUNK // n, BATCH)):
         columns = np.eye(stop - start, stop, start) * weights[:stop]
         total += np.abs(qr.solve(columns, n)).sum(axis=0)
     return total.max()

@@ -9,6 +9,7 @@ import numpy as np
 from infla.operators.numbers import Array
 
 PAGE = 2**18  # doubles in a huge page
+BLOCK = 7 * PAGE  # with the page that aligning it takes, 16 MiB
 
 
 class Pool:
@@ -21,8 +22,8 @@ class Pool:
         """An array of zeros, which is never handed out again."""
         count = math.prod(shape)
         if len(self.spare) < count:
-            block = np.zeros(max(count, 7 * PAGE) + PAGE)
-            self.spare = block[-(block.ctypes.data // 8) % PAGE :][: len(block) - PAGE]
+            block = np.zeros(max(count, BLOCK) + PAGE)
+            self.spare = block[-(block.ctypes.data // block.itemsize) % PAGE :][: len(block) - PAGE]
         zeros, self.spare = self.spare[:count], self.spare[count:]
         return zeros.reshape(shape)
 

@@ -7,13 +7,15 @@ import math
 import threading
 from bisect import bisect_right
 from functools import partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from infla.adaptive.effort import CALL, QUICK_WORK, spend
+from infla.adaptive.inverse import Inverse
 from infla.adaptive.matrix import KEPT, AlmostBanded
 from infla.adaptive.narrow import NarrowPanel
+from infla.adaptive.panel import Panel
 from infla.adaptive.progress import tick
 from infla.adaptive.wide import WidePanel
 from infla.operators.matrices.bands import CHUNK
@@ -23,6 +25,14 @@ from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 MAX_BYTES = 3 * 2**30  # that one factorisation may take
 LONG_WORK = 3 * QUICK_WORK  # the most for a solution that is shorter than its coefficients
 BLOCKED = 48  # the lower bandwidth from which LAPACK beats the column-by-column kernel
+BLOCKS = (1000, 256), (200, 128), (0, 64)  # above each bandwidth, the columns that LAPACK likes
+FIRST_WORK, FIRST_PANEL = 20_000, (48, 320)  # the multiplications that a call costs; their columns
+LONG_PANEL, EAGER_SHARE = 4096, 10  # past this length, a panel overshoots by a tenth at most
+LONGEST_PANEL = KEPT // 2 - 64  # with its overhang, it fits one stretch of the matrix's store
+LAZY_PANEL, LAZY_SHARE = 20, 6  # likewise, where rows are dear or may overflow far out
+VECTORS, OBJECT_BYTES = 16, 150  # that a solve holds; what an mpmath number takes beside its digits
+HEADROOM = 9 / 8  # of the columns: room for the estimate's own
+UNRESOLVED = 1 / 100  # of the data: a residual that leaves a response's size unknown
 
 
 class SingularError(IllPosedError):
@@ -50,7 +60,18 @@ def singular_corner(n: int) -> SingularError:
     )
 
 
-class AdaptiveQR:
+def panel_length(start: int, m: int, width: int, blocked: bool, eager: bool) -> int:
+    """The columns of the panel at `start`: enough to repay a call, and few enough to waste."""
+    if blocked:
+        return next(length for above, length in BLOCKS if m > above)
+    if not eager:
+        return min(max(LAZY_PANEL, start // LAZY_SHARE), max(CHUNK // width, 1))
+    first = min(max(FIRST_WORK // ((m + 1) * width), FIRST_PANEL[0]), FIRST_PANEL[1])
+    grown = min(3 * start, max(LONG_PANEL, start // EAGER_SHARE), CHUNK // width, LONGEST_PANEL)
+    return max(first, grown)
+
+
+class AdaptiveQR(Inverse[int, AlmostBanded]):
     """Q R = diag(scale) A for an infinite almost-banded A, as far as it has been asked for.
 
     The rows are scaled to unit size, so that the equation's scale does not matter. With n
@@ -68,10 +89,10 @@ class AdaptiveQR:
     def __init__(self, matrix: AlmostBanded, eager: bool = True, scaled: bool = True) -> None:
         self.matrix, self.arithmetic, self.m = matrix, matrix.arithmetic, matrix.lower
         self.eager, self.scaled = eager and self.arithmetic.is_double, scaled
-        self.panels: list[Any] = []
+        self.panels: list[Panel] = []
         self.height = math.inf  # rows from here on count as zero
         self._lock = threading.Lock()
-        self._kind: Any = NarrowPanel
+        self._kind: type[Panel] = NarrowPanel
         if self.arithmetic.is_double and self.m >= BLOCKED:
             self._kind = WidePanel
 
@@ -82,10 +103,10 @@ class AdaptiveQR:
 
     def memory(self, n: int) -> int:
         """About the bytes that n columns take, with the vectors of a solve."""
-        each = self.panels[-1].pivots.itemsize if self.panels else 8
+        each = self.panels[-1].pivots.itemsize if self.panels else np.dtype(float).itemsize
         if not self.arithmetic.is_double:
-            each = 150 + self.arithmetic.bits // 8
-        return int((self._kind.entries(self.matrix, n) + 16 * n) * each)
+            each = OBJECT_BYTES + self.arithmetic.bits // 8
+        return int((self._kind.entries(self.matrix, n) + VECTORS * n) * each)
 
     def is_quick(self, n: int) -> bool:
         """Whether n columns take no more than a second or two."""
@@ -106,7 +127,7 @@ class AdaptiveQR:
 
     def has_room(self, n: int) -> bool:
         """Whether the panels that end at n leave room for some more."""
-        return self.memory(self._next_stop(n) * 9 // 8) <= MAX_BYTES
+        return self.memory(int(self._next_stop(n) * HEADROOM)) <= MAX_BYTES
 
     def require(self, n: int) -> None:
         """Refuse, before allocating, a size that would pass the memory limit."""
@@ -129,20 +150,11 @@ class AdaptiveQR:
 
     def _next_stop(self, start: int) -> int:
         """Where a panel ends. That depends on the matrix alone, so results do not on history."""
-        matrix = self.matrix
-        width = 2 * self.m + matrix.upper + 1 + len(matrix.rows)
-        if self._kind is not NarrowPanel:
-            count = 256 if self.m > 1000 else 128 if self.m > 200 else 64
-        elif self.eager:
-            first = min(max(20_000 // ((self.m + 1) * width), 48), 320)
-            count = max(
-                first, min(3 * start, max(4096, start // 10), CHUNK // width, KEPT // 2 - 64)
-            )
-        else:
-            count = min(max(20, start // 6), max(CHUNK // width, 1))
+        width = 2 * self.m + self.matrix.upper + 1 + len(self.matrix.rows)
+        count = panel_length(start, self.m, width, self._kind is WidePanel, self.eager)
         return int(min(start + count, self.height))
 
-    def panel(self, index: int) -> Any:
+    def panel(self, index: int) -> Panel:
         """A panel, factored now if it has not been."""
         if index >= len(self.panels):
             with self._lock:
@@ -156,13 +168,20 @@ class AdaptiveQR:
                     self.panels.append(panel)
         return self.panels[index]
 
-    def covering(self, n: int) -> list[Any]:
+    def covering(self, n: int) -> list[Panel]:
         """The panels of the first n columns."""
         self.require(n)
         panels = [self.panel(0)]
         while panels[-1].stop < n:
             panels.append(self.panel(len(panels)))
         return panels
+
+    def extend(self, n: int) -> Self:
+        self.covering(n)
+        return self
+
+    def shifted(self, shift: Number, mass: AlmostBanded) -> AdaptiveQR:
+        return AdaptiveQR(self.matrix.minus(shift, mass), self.eager, self.scaled)
 
     def truncated(self, n: int) -> AdaptiveQR:
         """The QR of the n x n corner. It shares each panel that touches no later row."""
@@ -215,8 +234,22 @@ class AdaptiveQR:
         sweep.reach(n)
         return sweep.finish(n)
 
+    def responses(self, b: Array, n: int, limit: int, tol: Number) -> tuple[Array, int, bool]:
+        sweep, n = Sweep(self, b), n + 4 * self.matrix.stride  # a few more columns show truncation
+        sweep.reach(n)
+        while sweep.stop + self.m < b.shape[1] and sweep.stop < limit and self.has_room(sweep.stop):
+            sweep.advance()
+        sizes = [sweep.residual(0, i) for i in range(len(b))]
+        levels = [tol * max(size, sizes[0]) for size in sizes]
+        while any(sweep.residual(sweep.stop, i) > level for i, level in enumerate(levels)):
+            if (stop := sweep.stop) >= limit or not self.has_room(stop):
+                resolved = sweep.residual(stop) <= sizes[0] * UNRESOLVED
+                return sweep.finish(stop), stop, resolved
+            sweep.advance()
+        n = max(sweep.first_below(level, n, i) for i, level in enumerate(levels))
+        return sweep.finish(n), n, True
+
     def solve_adjoint(self, e: Array, n: int) -> Array:
-        """The adjoint of `solve`: g such that g^H b = e^H solve(b) for every b."""
         g = self._substituted(self._workspace(e, n), n, adjoint=True)
         g[:, n:] = self.arithmetic.number(0)
         for panel in reversed(self.covering(n)):
@@ -230,19 +263,15 @@ class Sweep:
 
     def __init__(self, qr: AdaptiveQR, b: Array) -> None:
         self.qr, self.length, self.count, self.stop = qr, b.shape[1], 0, 0
-        room = max(self.length, min(qr.size, 2 * self.length + 8192))
+        room = max(self.length, min(qr.size, 2 * (self.length + LONG_PANEL)))
         self.s = padded(b, room + qr.m + qr.matrix.upper, qr.arithmetic, -1)
 
     def advance(self) -> None:
         """Take in one more panel."""
         panel, s = self.qr.panel(self.count), self.s
         if panel.fresh.stop > s.shape[1]:
-            s = padded(
-                s,
-                max(panel.fresh.stop, s.shape[1] * (4 if s.dtype.kind == "f" else 2)),
-                self.qr.arithmetic,
-                -1,
-            )
+            room = max(panel.fresh.stop, s.shape[1] * (4 if s.dtype.kind == "f" else 2))
+            s = padded(s, room, self.qr.arithmetic, -1)
         self.s = s = s.astype(complex, copy=False) if panel.pivots.dtype.kind == "c" else s
         if panel.fresh.start < self.length:
             s[:, panel.fresh.start : panel.fresh.stop] *= panel.scale

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
@@ -16,6 +17,12 @@ from infla.operators.numbers import Array, Number, largest, log10, norm, support
 STALL = 1000  # a residual that stops falling is accepted within this factor of the tolerance
 FEWEST_ROWS = 128  # of each block, before the fall of the residual says anything of what is to come
 TURNING = 0.1  # a drift of the rows' balance that may be a turning point, past which series plunge
+DEPTH, DEEPER = 7 / 6, 1 / 6  # powers of tol: where the chopping rule looks, and each step further
+MARGIN = 100  # by which the residual falls below that, as the coefficients lag behind it
+EXACT_LEAN = 16  # times tol: what the tail of a settled solution may add to a condition
+HOPELESS_LEAN = 8, 256  # times k, and rows of each block: a size at which a lean will stay
+RETRY = 8  # n grows by an eighth before the rule is tried again
+TINY_DATA, LEAST_EXPONENT = 1e-200, -1000  # below which targets underflow; and the most to lift
 
 
 @dataclass
@@ -86,13 +93,34 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
             lengths.append(1)
             continue
         level = negligible / sizes[b]
-        ends = settled and largest(block[-4:]) <= level ** (7 / 6) * sizes[b]
+        ends = settled and largest(block[-4:]) <= level**DEPTH * sizes[b]
         if (length := chop(block, level, ends=ends)) is None:
             return None
         if settled:  # then a plateau is a small part of the solution, and not noise
             length += support(np.abs(block[length:]) > 4 * negligible)
         lengths.append(min(length, support(block)))
     return lengths
+
+
+class Verdict(Enum):
+    """What to do with a solution that chops."""
+
+    ACCEPT = "it is resolved"
+    GROW = "take more columns"
+    REFUSE = "at every size, it meets its conditions only through its tail"
+
+
+def is_worth_chopping(residual: Number, goal: Goal) -> bool:
+    """Whether a relative residual is low enough to be a stall on a solution that is resolved."""
+    return bool(residual <= max(goal.tol**0.5, goal.noise))
+
+
+def verdict(residual: Number, lean: Number, settled: bool, is_long: bool, goal: Goal) -> Verdict:
+    """Judge a relative residual and a lean. `is_long` says that n lies far past the chop."""
+    stall = STALL * max(goal.tol, goal.noise)
+    if lean > (EXACT_LEAN * goal.tol if settled and not goal.overdetermined else stall):
+        return Verdict.REFUSE if goal.overdetermined and is_long else Verdict.GROW
+    return Verdict.ACCEPT if settled or residual <= stall else Verdict.GROW
 
 
 def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> bool:
@@ -109,6 +137,28 @@ def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> boo
     return n < limit and (falls or qr.matrix.drift(n, limit) > TURNING)
 
 
+def _limit_reached(sweep: Sweep, goal: Goal, data: Number, target: Number) -> str:
+    """Why no more columns are to be taken, if none are."""
+    if sweep.stop >= goal.max_n:
+        return f"within max_n = {goal.max_n}"
+    if not sweep.qr.has_room(sweep.stop):
+        return f"in {sweep.stop} columns, at which the memory limit is reached"
+    if not _is_promising(sweep, goal, data, target):
+        return f"in {sweep.stop} columns, and more are slow and promise little"
+    return ""
+
+
+def _judged(outcome: Outcome, goal: Goal, data: Number, settled: bool) -> Verdict:
+    if outcome.lengths is None:
+        return Verdict.GROW
+    matrix, u, (times, rows) = outcome.sweep.qr.matrix, outcome.u, HOPELESS_LEAN
+    size, k = max(data, norm(u)), max(outcome.lengths) * matrix.stride
+    exact = settled and not goal.overdetermined and not goal.reference
+    lean = matrix.lean(u, k, size * goal.tol if exact else size)
+    residual = outcome.sweep.residual(len(u)) / (size or 1)
+    return verdict(residual, lean, settled, len(u) >= times * k + rows * matrix.stride, goal)
+
+
 def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
     """Solve A u = f, with as many columns as the solution needs.
 
@@ -116,47 +166,39 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
     rule is also tried whenever n has doubled, since the residual can stall on a solution that is
     resolved.
     """
-    if qr.arithmetic.is_double and 0 < (unit := largest(f)) < 1e-200:  # or the targets underflow
-        boost = 2.0 ** (-1 - max(math.frexp(unit)[1], -1000))
-        raised = replace(goal, reference=[size * boost for size in goal.reference])
-        outcome = grow(qr, f * boost, raised)
+    if qr.arithmetic.is_double and 0 < (unit := largest(f)) < TINY_DATA:
+        boost = 2.0 ** (-1 - max(math.frexp(unit)[1], LEAST_EXPONENT))
+        outcome = grow(qr, f * boost, replace(goal, reference=[x * boost for x in goal.reference]))
         return replace(outcome, u=outcome.u / boost)
-    stride, sweep, tol, max_n = qr.matrix.stride, Sweep(qr, f[None]), goal.tol, goal.max_n
-    least = min(max(len(f), SHORTEST * stride), max_n)
-    qr.require(least)
+    stride, sweep, max_n = qr.matrix.stride, Sweep(qr, f[None]), goal.max_n
+    start = checkpoint = min(max(len(f), SHORTEST * stride), max_n)
+    qr.require(start)
     if not goal.patient:
-        qr.require_time(least, repeated=bool(goal.reference))
-    sweep.reach(least)
+        qr.require_time(start, repeated=bool(goal.reference))
+    sweep.reach(start)
     data = max([sweep.residual(0), *goal.reference])
-    target, checkpoint, start = data * tol ** (7 / 6) / 100, least, least
+    target = data * goal.tol**DEPTH / MARGIN
     while True:
-        last, failure = sweep.stop >= max_n, f"within max_n = {max_n}"
-        if not last and not qr.has_room(sweep.stop):
-            last, failure = True, f"in {sweep.stop} columns, at which the memory limit is reached"
-        elif not last and not _is_promising(sweep, goal, data, target):
-            last, failure = True, f"in {sweep.stop} columns, and more are slow and promise little"
-        n = full = min(sweep.stop, max_n)
-        residual = sweep.residual(n)
+        failure, n = _limit_reached(sweep, goal, data, target), min(sweep.stop, max_n)
+        full, residual = n, sweep.residual(n)
         if settled := residual <= target:
             n = min(n, -(-sweep.first_below(target, start) // stride) * stride)
-        if settled or last or (n >= checkpoint and residual <= data * max(tol**0.5, goal.noise)):
+        if settled or failure or (n >= checkpoint and is_worth_chopping(residual / data, goal)):
             u = qr.substitute(sweep.s, n)[0]
-            lengths = chop_each(u, stride, goal, settled) if len(f) <= n else None
-            if lengths is not None:
-                size, k = max(data, norm(u)), max(lengths) * stride
-                stall, exact = STALL * max(tol, goal.noise), settled and not goal.overdetermined
-                floor = size * tol if exact and not goal.reference else size
-                if qr.matrix.lean(u, k, floor) > (16 * tol if exact else stall):
-                    if goal.overdetermined and n >= 8 * k + 256 * stride:
-                        return Outcome(u, lengths, sweep, "at any size")
-                elif settled or residual <= stall * size:
-                    return Outcome(u, lengths, sweep)
-            if last and n == full:
-                return Outcome(u, lengths, sweep, failure)
+            outcome = Outcome(
+                u, chop_each(u, stride, goal, settled) if len(f) <= n else None, sweep
+            )
+            match _judged(outcome, goal, data, settled):
+                case Verdict.ACCEPT:
+                    return outcome
+                case Verdict.REFUSE:
+                    return replace(outcome, failure="at any size")
+                case Verdict.GROW if failure and n == full:
+                    return replace(outcome, failure=failure)
             checkpoint = 2 * n
             if settled:  # the coefficients lag behind the residual
-                target = target * tol ** (1 / 6)
-                start = full if last else n + max(n // 8, 4 * stride)
+                target = target * goal.tol**DEEPER
+                start = full if failure else n + max(n // RETRY, 4 * stride)
                 if start <= sweep.stop:
                     continue
         start = max(start, sweep.stop)

@@ -6,14 +6,18 @@ the work is that of the final n, however far the band reaches beyond it.
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 import scipy
 
 from infla.adaptive.matrix import AlmostBanded, inverse_scale
-from infla.operators.numbers import DOUBLE, Array, padded
+from infla.adaptive.panel import Panel
+from infla.operators.numbers import DOUBLE, Array, is_complex, padded
 
 OVERHANG = 256  # the rows and columns that panels and their generation add to a band
 BLAS_GAIN = 16  # multiplications that blocked LAPACK does in the time of one
+REFLECTIONS = 128  # that LAPACK applies as one block
 
 
 def _times(a: Array, b: Array) -> Array:
@@ -26,14 +30,14 @@ def _times(a: Array, b: Array) -> Array:
     )
 
 
-class WidePanel:
+class WidePanel(Panel):
     """Columns start to stop of the factorisation of band + W V."""
 
     stop: int
     vectors: Array
 
     def __init__(
-        self, matrix: AlmostBanded, earlier: list[WidePanel], stop: int, height: float, scaled: bool
+        self, matrix: AlmostBanded, earlier: list[Self], stop: int, height: float, scaled: bool
     ) -> None:
         m, start = matrix.lower, earlier[-1].stop if earlier else 0
         self.start, self.stop, self.m = start, stop, m
@@ -61,20 +65,22 @@ class WidePanel:
         self.above = np.array(block[: start - self.top], order="F")
         active = np.asfortranarray(block[start - self.top :] + _times(fill, self.dense))
         geqrt = scipy.linalg.get_lapack_funcs("geqrt", (active,))
-        self.vectors, self.triangle, _ = geqrt(min(stop - start, 128), active, overwrite_a=True)
+        self.vectors, self.triangle, _ = geqrt(
+            min(stop - start, REFLECTIONS), active, overwrite_a=True
+        )
         self.fill: Array = self._apply(fill.astype(kind), undo=False) if fill.size else fill
         self.pivots = self.vectors.diagonal()
 
     @staticmethod
     def entries(matrix: AlmostBanded, n: int) -> int:
-        """How many numbers n columns take."""
-        reach = matrix.lower + matrix.upper + 512
+        reach = matrix.lower + matrix.upper + 2 * OVERHANG
         above = n * n // 2 if n < reach else reach * (n - reach // 2)
-        return above + n * (matrix.lower + 512 + len(matrix.rows) * (2 + matrix.lower // 64))
+        return above + n * (
+            matrix.lower + 2 * OVERHANG + len(matrix.rows) * (2 + 2 * matrix.lower // REFLECTIONS)
+        )
 
     @staticmethod
     def work(matrix: AlmostBanded, n: int) -> float:
-        """About how many multiplications of doubles, one at a time, n columns are worth."""
         reach = min(n / 2, matrix.lower + matrix.upper) + OVERHANG
         return 2 * n * (matrix.lower + OVERHANG) * reach / BLAS_GAIN
 
@@ -86,13 +92,14 @@ class WidePanel:
         trans, block = "N" if undo else adjoint, np.array(block, order="F")
         return np.asarray(gemqrt(self.vectors, self.triangle, block, "L", trans, overwrite_c=1)[0])
 
+    def is_complex(self) -> bool:
+        return is_complex(self.vectors)
+
     def reflect(self, b: Array, undo: bool = False) -> None:
-        """Apply this stretch of Q^H, or of Q, to each row of b."""
         rows = slice(self.start, self.stop + self.m)
         b[:, rows] = self._apply(b[:, rows].T, undo).T
 
     def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> None:
-        """Apply this stretch of the inverse of R's n x n corner, or of its adjoint."""
         count = min(self.stop, n) - self.start
         own, before = x.T[self.start : self.start + count], x.T[self.top : self.start]
         above, dense, fill = self.above[:, :count], self.dense[:, :count], self.fill[:count]

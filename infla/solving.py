@@ -2,42 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Protocol, TypedDict, Unpack, overload
 
 from infla.adaptive.progress import watching
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
-from infla.operators.algebra.base import Operator
-from infla.operators.numbers import DOUBLE, Array, is_number, whole
+from infla.functions.fun import Data, Fun
+from infla.operators.algebra.base import OnPlane, OnSequences, OnSystems, Operator, is_plane
+from infla.operators.matrices.bands import Sparse
+from infla.operators.numbers import DOUBLE, Array, Number, is_number, whole
+from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
-from infla.problems.equations import Equations
-from infla.problems.problem import Problem, posed
+from infla.problems.conditions import Listed
+from infla.problems.dual import Dual
+from infla.problems.equations import Equations, Written
+from infla.problems.problem import Posed, Problem, posed
 from infla.solvers.digits import to_digits
 from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
 from infla.solvers.nonlinear.strategy import solve_equations
-from infla.solvers.plane.solver import discretize_rectangle, solve_on_rectangle
-from infla.solvers.report import warn_if_inaccurate
-from infla.solvers.solutions import packed
+from infla.solvers.plane.solver import Solution2, discretize_rectangle, solve_on_rectangle
+from infla.solvers.report import Count, warn_if_inaccurate
+from infla.solvers.solutions import SequenceSolution, Solution, Unknown, packed
 from infla.studies.methods import method_named
 
 
+class System(Protocol):
+    """Equations as written, in two or more unknowns."""
+
+    def __call__(self, x: Fun, u: Dual, v: Dual, /, *others: Any, **keywords: Any) -> object: ...
+
+
+class Keywords(TypedDict, total=False):
+    """The keywords of `solve`, for its overloads."""
+
+    domain: Domain | None
+    space: Space | None
+    tol: Number
+    digits: int | None
+    n: int | tuple[int, int] | None
+    max_n: int | None
+    method: str
+    guess: Data | Sequence[Data] | None
+    progress: bool | None
+
+
+@overload
+def solve(  # type: ignore[overload-overlap]
+    L: OnPlane, f: Data = 0, bc: Listed = (), **keywords: Unpack[Keywords]
+) -> Solution2: ...
+@overload
+def solve(  # type: ignore[overload-overlap]
+    L: OnSequences, f: Data = 0, bc: Listed = (), **keywords: Unpack[Keywords]
+) -> SequenceSolution: ...
+@overload
+def solve(  # type: ignore[overload-overlap]
+    L: OnSystems, f: Data = 0, bc: Listed | Written = (), **keywords: Unpack[Keywords]
+) -> tuple[Solution, ...]: ...
+@overload
 def solve(
-    L: Any,
-    f: Any = 0,
-    bc: Any = (),
+    L: Operator | Callable[[Fun, Dual], object],
+    f: Data = 0,
+    bc: Listed | Written = (),
+    **keywords: Unpack[Keywords],
+) -> Solution: ...
+@overload
+def solve(
+    L: System, f: Data = 0, bc: Listed | Written = (), **keywords: Unpack[Keywords]
+) -> tuple[Solution, ...]: ...
+def solve(
+    L: Operator | Written,
+    f: Data = 0,
+    bc: Listed | Written = (),
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     space: Space | None = None,
-    tol: Any = None,
+    tol: Number = None,
     digits: int | None = None,
-    n: Any = None,
+    n: Count = None,
     max_n: int | None = None,
     method: str = "ultraspherical",
-    guess: Any = None,
+    guess: Data | Sequence[Data] | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> object:
     """Solve L u = f with the conditions `bc`, and estimate the error.
 
     The conditions are put on top of L's infinite matrix, and a QR factorisation of it grows until
@@ -110,8 +159,22 @@ def solve(
     options = Options(
         checked_tolerance(tol, working()), n, None if max_n is None else whole(max_n, "max_n", 1)
     )
+    chosen = method_named(method)
+    attempt: Callable[..., list[Any]]  # of the solutions at a lower precision, or None
+    if is_plane(L):
+        if digits is not None or not working().is_double or chosen is not ULTRASPHERICAL or space:
+            raise ValueError(
+                "on a rectangle, digits=, precision(...), space= and method= are not offered: the "
+                "solver works in double precision. Use tol=."
+            )
+        attempt = partial(solve_on_rectangle, L, f, bc, domain, options)
+    elif (callable(L) and not is_number(L) and not isinstance(L, Elementwise)) or callable(bc):
+        attempt = partial(
+            solve_equations, Equations(L, f, bc, domain, guess, space), options, chosen
+        )
+    else:
+        attempt = partial(_solve_linear, posed(L, f, bc, domain, space), f, options, chosen)
     with watching("solving", progress):
-        attempt = _attempt(L, f, bc, domain, space, options, method_named(method), guess, digits)
         if digits is not None:
             return packed(to_digits(attempt, digits, fixed_size=n is not None))
         solutions = attempt(None)
@@ -119,41 +182,22 @@ def solve(
     return packed(solutions)
 
 
-def _attempt(
-    L: Any,
-    f: Any,
-    bc: Any,
-    domain: Any,
-    space: Space | None,
-    options: Options,
-    method: Method,
-    guess: Any,
-    digits: Any,
-) -> Callable[[Any], list[Any]]:
-    """The solve at the working precision, as a function of an earlier attempt's solutions."""
-    if isinstance(L, Operator) and L._signature.kind == "plane":
-        if digits is not None or not working().is_double or method is not ULTRASPHERICAL or space:
-            raise ValueError(
-                "on a rectangle, digits=, precision(...), space= and method= are not offered: the "
-                "solver works in double precision. Use tol=."
-            )
-        return lambda _: [solve_on_rectangle(L, f, bc, domain, options)]
-    written = callable(L) and not is_number(L) and not isinstance(L, Elementwise)
-    if written or callable(bc):
-        equations = Equations(L, f, bc, domain, guess, space)
-        return lambda last: solve_equations(equations, last, options, method)
-    linear = posed(L, f, bc, domain, space)
-
-    def attempt(_: Any) -> list[Any]:
-        problem = Problem(*linear)
-        return method.solve(problem, *problem.data(f, options.tol), options)
-
-    return attempt
+def _solve_linear(
+    linear: Posed, f: Data, options: Options, method: Method, _: object
+) -> list[Unknown]:
+    problem = Problem(*linear)
+    return method.solve(problem, *problem.data(f, options.tol), options)
 
 
 def discretize(
-    L: Any, f: Any, bc: Any, n: Any, method: str = "ultraspherical", *, domain: Any = None
-) -> tuple[Any, Array]:
+    L: Operator,
+    f: Data,
+    bc: Listed,
+    n: Count,
+    method: str = "ultraspherical",
+    *,
+    domain: Domain | None = None,
+) -> tuple[Sparse, Array]:
     """The n x n system A u = b, with the conditions' rows first.
 
     Parameters
@@ -183,7 +227,7 @@ def discretize(
            [ 0.,  0.,  0.,  6.]]), array([0., 0., 8., 0.]))
     """
     with using(DOUBLE):
-        if isinstance(L, Operator) and L._signature.kind == "plane":
+        if is_plane(L):
             return discretize_rectangle(L, f, bc, domain, n, method)
         problem = Problem(*posed(L, f, bc, domain))
         n, (sides, values) = checked_size(n, problem), problem.data(f)

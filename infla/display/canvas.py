@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from infla.operators.numbers import Array, each, log10
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+THUMBNAIL, DPI, SMALL_TYPE = (4.4, 2.4), 90, 8  # inches, and points
+DECADES = 300  # that a double spans each way
+Style: TypeAlias = dict[str, Any]  # keywords for matplotlib
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -27,26 +31,26 @@ def axes(ax: Axes | None) -> Axes:
     return plt.gca()
 
 
-def thumbnail(draw: Callable[[Any], Any], title: str) -> bytes | None:
+def thumbnail(draw: Callable[[Axes], object], title: str) -> bytes | None:
     """A small PNG for a notebook, which leaves pyplot's state alone; None without matplotlib."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
         return None
-    figure = Figure(figsize=(4.4, 2.4), dpi=90, layout="constrained")
+    figure = Figure(figsize=THUMBNAIL, dpi=DPI, layout="constrained")
     ax = figure.subplots()
     draw(ax)
-    ax.set_title(title, fontsize=8, parse_math=False)
-    ax.tick_params(labelsize=8)
+    ax.set_title(title, fontsize=SMALL_TYPE, parse_math=False)
+    ax.tick_params(labelsize=SMALL_TYPE)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png")
     return buffer.getvalue()
 
 
-def logarithmic(ax: Axes, series: list[tuple[Any, Array, dict[str, Any]]], label: str) -> None:
+def logarithmic(ax: Axes, series: list[tuple[Array, Array, Style]], label: str) -> None:
     """Draw sizes on a logarithmic scale, also those too small for a double. Zeros are left out."""
     logs = [each(log10, y).astype(float) if y.dtype.hasobject else None for _, y, _ in series]
-    beyond = any(x is not None and (np.abs(x[np.isfinite(x)]) > 300).any() for x in logs)
+    beyond = any(x is not None and (np.abs(x[np.isfinite(x)]) > DECADES).any() for x in logs)
     for x, y, style in series:
         if beyond:
             heights = each(log10, y).astype(float)

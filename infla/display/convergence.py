@@ -24,6 +24,7 @@ LABELS = {
     "kappa_inf": r"$\kappa_\infty(A)$",
     "kappa_2": r"$\kappa_2(A)$",
 }
+FEW = 25  # sizes that are marked one by one
 
 
 def plot_report(residuals: Array, k: int, error: Number, ax: Axes | None) -> Axes:
@@ -48,7 +49,7 @@ def plot_study(study: Mapping[str, Array], quantities: Sequence[str], ax: Axes |
     if unknown := set(names) - LABELS.keys():
         raise ValueError(f"a study has no {unknown.pop()!r}. Choose from {', '.join(LABELS)}.")
     ax, dashes = axes(ax), ["-", "--", "-.", ":"]
-    marker = "." if len(study["n"]) < 25 else ""
+    marker = "." if len(study["n"]) < FEW else ""
     series = [
         (
             study["n"],

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infla.display.canvas import axes, logarithmic
+from infla.display.canvas import Style, axes, logarithmic
 from infla.operators.numbers import Array
 from infla.operators.numbers.domains import Mesh
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STRIPS = 2048  # a longer curve keeps only its highest and lowest point in each of this many
+BOTH_SIGNS = 0.1  # of the largest value: a swing the other way that earns two colours
 
 
 def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
@@ -27,7 +28,7 @@ def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
     return x[kept], y[kept]
 
 
-def plot_curves(curves: list[tuple[Array, Array]], ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_curves(curves: list[tuple[Array, Array]], ax: Axes | None, style: Style) -> Axes:
     """The graph, with a gap between pieces, and the imaginary part dashed."""
     ax = axes(ax)
     x, y = (
@@ -46,7 +47,7 @@ def plot_curves(curves: list[tuple[Array, Array]], ax: Axes | None, style: dict[
     return ax
 
 
-def plot_sizes(pieces: list[Array], label: str, ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_sizes(pieces: list[Array], label: str, ax: Axes | None, style: Style) -> Axes:
     """|c_j| against j, for each piece."""
     ax = axes(ax)
     dots = {} if {"ls", "ms"} & style.keys() else {"linestyle": "", "markersize": 3}
@@ -56,13 +57,14 @@ def plot_sizes(pieces: list[Array], label: str, ax: Axes | None, style: dict[str
     return ax
 
 
-def plot_surface(
-    values: Array, sides: tuple[Mesh, Mesh], ax: Axes | None, style: dict[str, Any]
-) -> Axes:
+def plot_surface(values: Array, sides: tuple[Mesh, Mesh], ax: Axes | None, style: Style) -> Axes:
     """The values in colour, with a colour bar."""
     ax, label, values = axes(ax), "real part" * np.iscomplexobj(values), values.real.T
     top = np.abs(values).max()
-    if min(values.max(), -values.min()) > top / 10 and not {"vmin", "vmax", "norm"} & style.keys():
+    if (
+        min(values.max(), -values.min()) > top * BOTH_SIGNS
+        and not {"vmin", "vmax", "norm"} & style.keys()
+    ):
         style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, **style}
     (x0, x1), (y0, y1) = sides
     aspect = "equal" if 1 / 3 < (x1 - x0) / (y1 - y0) < 3 else "auto"

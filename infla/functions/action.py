@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +19,7 @@ from infla.operators.spaces.series import Pieces, Series, mesh_from, piecewise
 from infla.operators.spaces.transforms import at_end, grid, grid_size, to_values
 
 FEWEST_DRAWN, MOST_DRAWN = 512, 2**21  # points of a graph, unless its series needs more
+PER_TERM = 8  # points for each coefficient, which draw a wave as a curve
 
 
 def images(grid: Grid, blocks: Sequence[Series], rows: Sequence[Mesh]) -> list[Series]:
@@ -71,7 +71,7 @@ def applied(operator: Operator, functions: Sequence[Pieces], stay: bool = False)
     return [tuple(results[i : i + count]) for i in range(0, len(results), count)]
 
 
-def inside(x: Any, mesh: Mesh, arithmetic: Arithmetic) -> Array:
+def inside(x: object, mesh: Mesh, arithmetic: Arithmetic) -> Array:
     """A user's points, checked, and moved onto the ends that they miss only by rounding."""
     points = arithmetic.array(x)
     if is_complex(points):
@@ -94,7 +94,7 @@ def evaluated(pieces: Pieces, x: ArrayLike, side: str | None) -> Number:
 def curve(series: Series) -> tuple[Array, Array]:
     """Points of a graph in double, ends included, fine enough to draw its shortest wave."""
     c = series.space.to_chebyshev(DOUBLE.array(series.c), DOUBLE)
-    n = grid_size(max(min(8 * len(c), max(2 * len(c), MOST_DRAWN)), FEWEST_DRAWN))
+    n = grid_size(max(min(PER_TERM * len(c), max(2 * len(c), MOST_DRAWN)), FEWEST_DRAWN))
     t = np.concatenate([[1], grid(n, DOUBLE), [-1]])
     y = np.concatenate([at_end(c, 1), to_values(c, n, DOUBLE), at_end(c, -1)])
     return from_unit(t[::-1], series.interval, DOUBLE), y[::-1]

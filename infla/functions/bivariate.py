@@ -166,7 +166,14 @@ def separated(c: Array, negligible: Number) -> list[tuple[Array, Array]]:
     return pairs
 
 
-def height(c: Array) -> float:
-    """About the largest absolute value of a series."""
+def peak2(c: Array) -> tuple[float, tuple[float, ...]]:
+    """About the largest absolute value of a series, and the angles arccos s, arccos t there."""
     shape = tuple(grid_size(max(n, min(error_length(n), SPARSE))) for n in c.shape)
-    return float(largest(values2(c, shape)))
+    heights = np.abs(values2(c, shape))
+    at = np.unravel_index(heights.argmax(), shape)
+    return float(heights[at]), tuple(float(i + 0.5) * np.pi / n for i, n in zip(at, shape))
+
+
+def height(c: Array) -> float:
+    """That value."""
+    return peak2(c)[0]

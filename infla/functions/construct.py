@@ -8,7 +8,14 @@ import numpy as np
 
 from infla.adaptive.chopping import within
 from infla.adaptive.decay import power_tail
-from infla.functions.resolve import BLURRED, ROUNDINGS, UNEXPLAINED, plateau_level, resolved
+from infla.functions.resolve import (
+    BLURRED,
+    LAST_SHARE,
+    ROUNDINGS,
+    UNEXPLAINED,
+    plateau_level,
+    resolved,
+)
 from infla.functions.sources import Composition, Resampling, Source
 from infla.operators.algebra import rules
 from infla.operators.numbers import (
@@ -44,7 +51,7 @@ def _scatter(source: Source, c: Array, keep: int, floor: Number) -> Array:
     Rounded points put it where the function is steep. The plateau shows any more, and its place.
     """
     n, space = len(c), source.space
-    start = min(max(keep, n // 2), n - n // 8)
+    start = min(max(keep, n // 2), n - n // LAST_SHARE)
     if not (unit := max(floor, largest(c[start:]))):
         return source.arithmetic.zeros((noise.SAMPLES, 1))
     plateau = DOUBLE.array(c * (np.arange(n) >= start) / unit)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -37,7 +37,7 @@ from infla.operators.numbers.errors import ConvergenceError, warn
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import Chebyshev
 from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
-from infla.operators.spaces.series import Pieces, Series, Tracking, checked, mesh_from
+from infla.operators.spaces.series import Pieces, Series, Step, Tracking, checked, mesh_from
 from infla.operators.spaces.space import Space
 
 if TYPE_CHECKING:
@@ -47,9 +47,10 @@ Data: TypeAlias = Callable[..., object] | Number  # a Fun, a callable or a numbe
 Coefficients: TypeAlias = Sequence[Number] | Array  # or a list of them, for pieces
 
 DATA_SHARE = 1 / 32  # of a solve's tol, for data that cannot be resolved to full precision
+Item = TypeVar("Item", covariant=True)
 
 
-class Fun(Elementwise):
+class Fun(Elementwise["Fun"]):
     """An immutable function, held as a series on each piece of its domain: by default, sum c_j T_j.
 
     Funs add, multiply, divide and take NumPy's ufuncs. Each remembers how well it is known,
@@ -125,7 +126,7 @@ class Fun(Elementwise):
         return fun
 
     @classmethod
-    def identity(cls, domain: Any = UNIT) -> Fun:
+    def identity(cls, domain: Domain = UNIT) -> Fun:
         """The function x, which is exact at every precision.
 
         Examples
@@ -189,7 +190,7 @@ class Fun(Elementwise):
         arrays = tuple(read_only(piece.arithmetic.export(piece.c)) for piece in self._pieces)
         return arrays[0] if len(arrays) == 1 else arrays
 
-    def __call__(self, x: Any, *, side: str | None = None) -> Any:
+    def __call__(self, x: Number, *, side: str | None = None) -> Number:
         """The values at a point or an array of points; at a breakpoint, the limit from `side`."""
         if isinstance(x, Elementwise):
             raise TypeError(
@@ -198,13 +199,13 @@ class Fun(Elementwise):
             )
         return evaluated(self._pieces, x, checked_side(side))
 
-    def _ufunc(self, ufunc: np.ufunc, *operands: Any) -> Any:
+    def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Fun:
         if not all(isinstance(x, Fun) or is_number(x) for x in operands):
-            return NotImplemented
+            return cast(Fun, NotImplemented)
         plain = [x._pieces if isinstance(x, Fun) else given(x, "an operand") for x in operands]
         return Fun._of(resolving(lambda: ufuncs.apply(ufunc, plain)))
 
-    def _each(self, step: Any, *arguments: Any) -> Fun:
+    def _each(self, step: Step, *arguments: object) -> Fun:
         return Fun._of(tuple(step(x, *arguments) for x in ufuncs.aligned([self._pieces])[0]))
 
     @property
@@ -257,7 +258,7 @@ class Fun(Elementwise):
         parts = self._untracked()._each(Series.integral)._pieces
         return parts[0].arithmetic.export(sum(part.c[0] for part in parts))
 
-    def jump(self, x: Any, order: int = 0) -> Number:
+    def jump(self, x: Number, order: int = 0) -> Number:
         """u^(order)(x+) - u^(order)(x-).
 
         Examples
@@ -290,7 +291,7 @@ class Fun(Elementwise):
         pieces = ufuncs.aligned([self._pieces])[0]
         return Fun._of(tuple(replace(x, noise=None, tracking=Tracking.NONE) for x in pieces))
 
-    def _extremum(self, pick: Any) -> Number:
+    def _extremum(self, pick: Callable[[Iterable[Number]], Number]) -> Number:
         values = []
         for piece in self._untracked()._pieces:
             if is_complex(piece.c):
@@ -352,7 +353,7 @@ class Fun(Elementwise):
         )
         return series[0] if len(series) == 1 else series
 
-    def plot(self, ax: Any = None, **style: Any) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the function, and return the axes. `style` goes to matplotlib's `plot`.
 
         Examples
@@ -361,10 +362,9 @@ class Fun(Elementwise):
         >>> from infla import Fun
         >>> ax = Fun(np.exp).plot(label="exp")
         """
-
         return plot_curves(list(map(curve, self._pieces)), ax, style)
 
-    def plot_coefficients(self, ax: Any = None, **style: Any) -> Axes:
+    def plot_coefficients(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw |c_j| against j on a logarithmic scale, and return the axes.
 
         Examples
@@ -373,13 +373,11 @@ class Fun(Elementwise):
         >>> from infla import Fun
         >>> ax = Fun(np.exp).plot_coefficients()
         """
-
         return plot_sizes(
             [x.c for x in self._pieces], type(self._pieces[0].space).__name__, ax, style
         )
 
     def _repr_png_(self) -> bytes | None:
-
         return thumbnail(self.plot, repr(self))
 
     def __repr__(self) -> str:
@@ -392,7 +390,7 @@ class Fun(Elementwise):
         )
 
 
-class Several(tuple[Any, ...]):
+class Several(tuple[Item, ...]):
     """A system's unknowns. Dask would call a plain tuple that starts with a callable."""
 
     __slots__ = ()
@@ -414,7 +412,7 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def resolving(build: Any) -> Pieces:
+def resolving(build: Callable[[], Iterable[Series]]) -> Pieces:
     """The pieces that `build` returns; if it fails, its partial result becomes a Fun."""
     try:
         return tuple(build())
@@ -445,7 +443,7 @@ def _multiplier(a: Fun) -> Operator:
     return Coefficient(a._pieces)
 
 
-def _result(operator: Operator, functions: list[Fun]) -> Any:
+def _result(operator: Operator, functions: list[Fun]) -> object:
     results = applied(operator, [f._pieces for f in functions])
     if operator._signature.rows == 0:
         return results[0][0].arithmetic.export(results[0][0].c[0])
@@ -453,12 +451,12 @@ def _result(operator: Operator, functions: list[Fun]) -> Any:
 
 
 @rules.compose.register(Operator, Fun)
-def _apply(operator: Operator, f: Fun) -> Any:
+def _apply(operator: Operator, f: Fun) -> object:
     return _result(operator, [f])
 
 
 @rules.compose.register(Operator, (tuple, list))
-def _apply_to_several(operator: Operator, items: Any) -> Any:
+def _apply_to_several(operator: Operator, items: Sequence[Number]) -> object:
     if items and all(isinstance(x, Fun) for x in items):
         return _result(operator, list(items))
     if items and hasattr(items[0], "_under"):  # the unknowns of an equation as written

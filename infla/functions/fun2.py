@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from infla.functions.bivariate import (
 )
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
-from infla.functions.fun import read_only
+from infla.functions.fun import Data, read_only
 from infla.functions.resolve import at_most, resolved
 from infla.operators.algebra.calculus import checked_order
 from infla.operators.matrices.bands import CHUNK, chunks
@@ -36,7 +36,7 @@ from infla.operators.numbers import (
     norm,
     support,
 )
-from infla.operators.numbers.domains import UNIT, Mesh, describe, half_length, mesh_of
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, describe, half_length, mesh_of
 from infla.operators.numbers.errors import ConvergenceError, DomainError
 from infla.operators.numbers.precision import working
 from infla.operators.numbers.sampling import require_finite
@@ -53,7 +53,7 @@ PIXELS = 200, 1000  # the fewest and the most along a side of a plot
 SQUARE: Rectangle = (UNIT, UNIT)
 
 
-def rectangle_of(domain: Any) -> Rectangle:
+def rectangle_of(domain: Domain) -> Rectangle:
     """A user's rectangle, checked."""
     if (
         not hasattr(domain, "__len__")
@@ -65,14 +65,14 @@ def rectangle_of(domain: Any) -> Rectangle:
     return x, y
 
 
-def same_rectangle(first: Any, second: Any) -> Any:
+def same_rectangle(first: Mesh | None, second: Mesh | None) -> Mesh | None:
     """The one rectangle that two things lie on, or None if neither names one."""
     if first and second and first != second:
         raise DomainError(f"the rectangles {first} and {second} differ. Build everything on one.")
     return first or second
 
 
-def axis_of(name: Any) -> int:
+def axis_of(name: str) -> int:
     """0 for "x" and 1 for "y"."""
     if name not in ("x", "y"):
         raise ValueError(f'the variable must be "x" or "y", but it is {name!r:.40}.')
@@ -105,7 +105,7 @@ def blur(c: Array, error: float) -> Array:
     return np.asarray(sample)
 
 
-class Fun2(Elementwise):
+class Fun2(Elementwise["Fun2"]):
     """An immutable function on a rectangle: the sum of c_ij T_i(x) T_j(y), in double precision.
 
     Fun2s add, multiply, divide and take NumPy's ufuncs, as long as the result is smooth.
@@ -134,7 +134,7 @@ class Fun2(Elementwise):
     _noise: Array  # one sample of its error, which every operation maps by its derivative
     _rectangle: Rectangle
 
-    def __init__(self, f: Any, domain: Any = SQUARE, *, tol: Any = None) -> None:
+    def __init__(self, f: Data, domain: Domain = SQUARE, *, tol: Number = None) -> None:
         if not working().is_double:
             raise ValueError("Fun2 works in double precision only. Build it outside precision().")
         self._rectangle = rectangle = rectangle_of(domain)
@@ -155,7 +155,7 @@ class Fun2(Elementwise):
         return fun
 
     @classmethod
-    def identity(cls, domain: Any = SQUARE) -> tuple[Fun2, Fun2]:
+    def identity(cls, domain: Domain = SQUARE) -> tuple[Fun2, Fun2]:
         """The functions x and y.
 
         Examples
@@ -185,7 +185,7 @@ class Fun2(Elementwise):
         rounding = np.abs(self._c) * (DOUBLE.eps / 2) * signs(self._c.shape, noise.seed_of(self._c))
         return total(self._noise, rounding)
 
-    def __call__(self, x: Any, y: Any) -> Any:
+    def __call__(self, x: Number, y: Number) -> Number:
         """The values at points, whose coordinates are broadcast together."""
         points = np.broadcast_arrays(
             *(inside(p, side, DOUBLE) for p, side in zip((x, y), self._rectangle))
@@ -198,12 +198,12 @@ class Fun2(Elementwise):
             values[start:stop] = ((across @ c)[rows] * along[columns]).sum(axis=1)
         return values.reshape(points[0].shape)[()]
 
-    def _ufunc(self, ufunc: np.ufunc, *operands: Any) -> Any:
+    def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Fun2:
         if not all(isinstance(x, Fun2) or is_number(x) for x in operands):
-            return NotImplemented
+            return cast(Fun2, NotImplemented)
         for x in operands:
             same_rectangle(self._rectangle, x._rectangle if isinstance(x, Fun2) else None)
-        plain: list[Any] = [
+        plain: list[Number] = [
             x if isinstance(x, Fun2) else DOUBLE.number(given(x, "an operand")) for x in operands
         ]
         name, (first, *rest) = ufunc.__name__, plain
@@ -287,7 +287,7 @@ class Fun2(Elementwise):
         values = values2(self._c / size, tuple(2 * n for n in self._c.shape))
         return float(size * self._integrated(coefficients2(np.abs(values) ** 2)) ** 0.5)
 
-    def plot(self, ax: Any = None, **style: Any) -> Axes:
+    def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the function, or its real part, in colour, and return the axes.
 
         Examples
@@ -295,12 +295,10 @@ class Fun2(Elementwise):
         >>> from infla import Fun2
         >>> ax = Fun2(lambda x, y: x * y).plot()
         """
-
         s, t = (np.linspace(-1, 1, np.clip(3 * n, *PIXELS)) for n in self._c.shape)
         return plot_surface(on_product(self._c, s, t), self.domain, ax, style)
 
     def _repr_png_(self) -> bytes | None:
-
         return thumbnail(self.plot, repr(self))
 
     def __repr__(self) -> str:
@@ -320,7 +318,7 @@ def _basis(x: Array, n: int, side: Mesh) -> tuple[Array, Array]:
     return values, which
 
 
-def as_fun2(f: Any, rectangle: Rectangle, tol: Number) -> Fun2:
+def as_fun2(f: Data, rectangle: Rectangle, tol: Number) -> Fun2:
     """A right-hand side: to full precision or, if that is hard and `tol` allows, within it."""
     if isinstance(f, Fun2):
         return f

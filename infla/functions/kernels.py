@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from infla.functions.bivariate import Callable2, Rectangle, separated
 from infla.functions.resolve import resolved
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
+from infla.operators.algebra.blocks import Grid
 from infla.operators.algebra.calculus import ON_FUNCTIONS, Antiderivative, Coefficient, Constant
 from infla.operators.algebra.expressions import Product, Sum
 from infla.operators.algebra.functionals import Integral
-from infla.operators.numbers import DOUBLE, Arithmetic, given, is_number, largest, noise
+from infla.operators.numbers import DOUBLE, Arithmetic, Number, given, is_number, largest, noise
 from infla.operators.numbers.domains import Mesh, intervals
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import using, working
+from infla.operators.numbers.sampling import UserFunction
 from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
 from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import grid
 
 MAX_GROWTH = 300  # how much larger a Volterra kernel may be where y > x, before pieces are cut
 MAX_PIECES = 32
+DROPPED = 1 / 16  # of a kernel's error: a term of its expansion that is left out
+GLANCE = 16  # points a side that show how large a kernel is
 
 
 class IntegralOperator(Operator):
@@ -34,10 +36,10 @@ class IntegralOperator(Operator):
     _uncertain = True
     _causal = False
 
-    def __init__(self, kernel: Callable[[Any, Any], Any] | complex) -> None:
-        callable_kernel = callable(kernel) and not is_number(kernel)
-        self._kernel: Any = (
-            kernel if callable_kernel else given(kernel, "a kernel that is not callable")
+    def __init__(self, kernel: UserFunction | Number) -> None:
+        is_function = callable(kernel) and not is_number(kernel)
+        self._kernel: Number = (
+            kernel if is_function else given(kernel, "a kernel that is not callable")
         )
         self._expansions: dict[tuple[Rectangle, Arithmetic], Operator] = {}
 
@@ -68,7 +70,7 @@ class IntegralOperator(Operator):
             ) from None
         self._coarse |= sampler.coarse
         c, error = found.kept(), found.error
-        pairs = separated(c, max(largest(c) * arithmetic.eps, error / 16))
+        pairs = separated(c, max(largest(c) * arithmetic.eps, error * DROPPED))
         # A term that is zero carries the error of all the others. It has their degree, since an
         # equation of the first kind differentiates it.
         doubt = noise.pattern(max(len(c), 4), noise.seed_of(c)) * error
@@ -82,7 +84,7 @@ class IntegralOperator(Operator):
         """Halve the pieces on which a kernel's unused half would swamp the used one."""
         if not self._causal or is_number(self._kernel):
             return mesh
-        t = grid(16, DOUBLE)  # falling, so the upper triangle has y < x
+        t = grid(GLANCE, DOUBLE)  # falling, so the upper triangle has y < x
 
         def swamped(piece: Mesh) -> bool:
             try:
@@ -139,12 +141,12 @@ class Fredholm(IntegralOperator):
 
 
 @rules.lower.register(IntegralOperator, object)
-def _lower(operator: IntegralOperator, space: Space) -> Any:
+def _lower(operator: IntegralOperator, space: Space) -> Form:
     return rules.lower(operator._expanded(space.interval), space)
 
 
 @rules.split.register(IntegralOperator, tuple)
-def _split(operator: IntegralOperator, mesh: Mesh) -> Any:
+def _split(operator: IntegralOperator, mesh: Mesh) -> Grid:
     if len(mesh) == 2:
         return {(0, 0): operator}
     pieces = list(enumerate(intervals(mesh)))
@@ -157,6 +159,6 @@ def _split(operator: IntegralOperator, mesh: Mesh) -> Any:
 
 
 @rules.act.register(IntegralOperator, Series)
-def _act(operator: IntegralOperator, u: Series) -> Any:
+def _act(operator: IntegralOperator, u: Series) -> object:
     with using(u.arithmetic):
         return rules.act(operator._expanded(u.interval), u)

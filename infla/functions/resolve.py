@@ -34,6 +34,7 @@ HIDDEN_DOUBLE = 1e-22, 1e-14  # a plateau that stays between these betrays doubl
 SAMPLE_WORK, SAMPLE_STEPS = 200, 25  # for a sample and its transforms: fixed, and multiplications
 
 _CEILING: ContextVar[float] = ContextVar("infla.ceiling", default=math.inf)
+LAST_SHARE = 8  # the last eighth of a series shows its plateau
 
 
 class Sampler(Protocol):
@@ -119,7 +120,7 @@ def hides_doubles(before: Number, level: Number, floor: Number) -> bool:
 
 def plateau_level(c: Array) -> Number:
     """The root mean square of the last eighth of a series."""
-    last = c[-max(len(c) // 8, 1) :]
+    last = c[-max(len(c) // LAST_SHARE, 1) :]
     return norm(last) / len(last) ** 0.5
 
 

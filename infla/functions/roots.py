@@ -17,6 +17,14 @@ from infla.operators.spaces.transforms import derivative, grid, peak, to_coeffic
 
 ROUNDING = 16  # values below this many roundings of the largest count as zero
 FAINT = 0.02  # of the interval: within this distance of a root, a function rises well above that
+NEWTON_STEPS = 8  # from the middle of a monotone cell, enough for all digits
+KNOWN = 0.6  # the share of the digits to which a series counts as known, whatever its error
+AROUND, RISE = np.array([-1, -0.37, 0.37, 1]), 1000  # where a root's rise is read; and how high
+POLISH_WORK = 10**7  # roots times terms, up to which one more step is taken on the whole series
+SIMPLE, SIMPLE_FINELY = 1e-3, 1e-4  # slopes at which Newton's step is safe: in double, and above
+POLISH, NARROW = 1e-12, 1e-9  # the longest such step; and the widest cluster that is one root
+LEAST_PAD, WHOLE = 1e-6, 1.99  # in t: added to a window; and a window too wide to gain anything
+DOMINANT = 1.000001  # times the sum of the others: a constant term that rules out roots
 
 
 class Clusters(NamedTuple):
@@ -44,7 +52,7 @@ def _crossings(c: Array) -> tuple[Array, Array]:
     holds = (left * right <= 0) | (np.minimum(abs(left), abs(right)) <= 4 * DOUBLE.eps)
     c, s = c[holds], np.zeros(holds.sum())
     slopes = derivative(c, DOUBLE)
-    for _ in range(8 if len(s) else 0):
+    for _ in range(NEWTON_STEPS if len(s) else 0):
         s = np.clip(s - local_values(c, s) / local_values(slopes, s), -1, 1)
     return holds, s
 
@@ -83,7 +91,7 @@ def clusters(c: Array, tiny: float) -> Clusters:
     if not len(angles):
         return Clusters(angles, angles, angles, cells)
     apart = np.abs(cells.at((angles[1:] + angles[:-1]) / 2)) > 2 * tiny
-    apart &= angles[:-1] - angles[1:] > 16 * DOUBLE.eps
+    apart &= angles[:-1] - angles[1:] > ROUNDING * DOUBLE.eps
     starts = np.flatnonzero(np.append(True, apart))
     stops = np.append(starts[1:], len(angles))
     t = np.cos(angles)
@@ -92,12 +100,17 @@ def clusters(c: Array, tiny: float) -> Clusters:
     return Clusters(low, high, np.where(low == -1, -1.0, np.where(high == 1, 1.0, mean)), cells)
 
 
+def may_vanish(c: Array) -> bool:
+    """Whether the constant term of a series is too small to rule out a root."""
+    return bool(abs(c[0]) <= np.abs(c[1:]).sum() * DOMINANT)
+
+
 def zero_level(series: Series, size: Number) -> Number:
     """The level below which values count as zero: rounding, or the series' own small error."""
     rounding = ROUNDING * series.arithmetic.eps * size
     if series.noise is None:
         return rounding
-    return rounding + min(3 * peak(series.noise[0])[0], series.arithmetic.eps**0.6 * size)
+    return rounding + min(3 * peak(series.noise[0])[0], series.arithmetic.eps**KNOWN * size)
 
 
 def roots(series: Series, every_flat: bool = False) -> Array:
@@ -118,16 +131,16 @@ def roots(series: Series, every_flat: bool = False) -> Array:
     unit = Series(series.c / size, CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     tiny = zero_level(series, size) / size
     low, high, t, cells = clusters(unit.c, tiny)
-    around = np.clip(t[:, None] + 2 * FAINT * np.array([-1, -0.37, 0.37, 1]), -1, 1)
-    rises = np.abs(cells.at(np.arccos(around).ravel())).reshape(-1, 4).max(axis=1) > 1000 * tiny
+    around = np.clip(t[:, None] + 2 * FAINT * AROUND, -1, 1)
+    rises = np.abs(cells.at(np.arccos(around).ravel())).reshape(-1, 4).max(axis=1) > RISE * tiny
     between = np.arccos((np.append(-1, high) + np.append(low, 1)) / 2)
     signs = np.sign(cells.at(between).real)
     kept = rises | every_flat | ((signs[:-1] != signs[1:]) & (low > -1) & (high < 1))
     t = t[kept]
-    if len(t) * len(unit.c) < 10**7:  # the angle is rounded absolutely; one Newton step mends it
+    if len(t) * len(unit.c) < POLISH_WORK:  # the angle is rounded absolutely; Newton mends it
         slopes = unit.diff().evaluate(t)
-        step = real(unit.evaluate(t) / np.where(np.abs(slopes) > 1e-3, slopes, np.inf))
-        t = np.where((np.abs(t) < 1) & (np.abs(step) < 1e-12), t - step, t)
+        step = real(unit.evaluate(t) / np.where(np.abs(slopes) > SIMPLE, slopes, np.inf))
+        t = np.where((np.abs(t) < 1) & (np.abs(step) < POLISH), t - step, t)
     a, b = map(float, series.interval)
     inside = np.clip(from_unit(t, series.interval, DOUBLE), a, b)
     return np.where(t == -1, a, np.where(t == 1, b, inside))
@@ -142,25 +155,25 @@ def _refined(series: Series, tiny: Number, span: Number) -> list[Number]:
         return [(a + b) / 2] if b - a < span else []
     unit = Series(DOUBLE.array(series.c / size), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     low, high, centre, _ = clusters(unit.c, ROUNDING * DOUBLE.eps + float(tiny / size))
-    steep = np.abs(unit.diff().evaluate(centre)) > 1e-4
+    steep = np.abs(unit.diff().evaluate(centre)) > SIMPLE_FINELY
     fences = np.concatenate([[-1], (high[:-1] + low[1:]) / 2, [1]])
     slope, found = series.diff(), []
     for i, t in enumerate(centre):
         x = np.array([a if t == -1 else b if t == 1 else from_unit(t, series.interval, arithmetic)])
         if abs(t) == 1 and abs(series.evaluate(x)[0]) <= tiny and high[i] - low[i] < FAINT:
             found.append(x[0])
-        elif steep[i] and high[i] - low[i] < 1e-9:
+        elif steep[i] and high[i] - low[i] < NARROW:
             for _ in range(arithmetic.bits.bit_length() - 3):
                 x = x - real(series.evaluate(x) / slope.evaluate(x))
             rounding = abs(slope.evaluate(x)[0] * x[0]) * arithmetic.eps
             if a <= x[0] <= b and abs(series.evaluate(x)[0]) <= 4 * (tiny + rounding):
                 found.append(x[0])
         else:
-            pad = min((high[i] - low[i]) / 2, np.pi / len(series.c), 0.02) + 1e-6
+            pad = min((high[i] - low[i]) / 2, np.pi / len(series.c), FAINT) + LEAST_PAD
             ends = [max(low[i] - pad, fences[i]), min(high[i] + pad, fences[i + 1])]
             edges = [point(from_unit(end, series.interval, arithmetic)) for end in ends]
             window = series.restrict((edges[0], edges[1]))
-            inner = _refined(window, tiny, span) if ends[1] - ends[0] < 1.99 else []
+            inner = _refined(window, tiny, span) if ends[1] - ends[0] < WHOLE else []
             touches = abs(t) == 1 and inner and abs(series.evaluate(x)[0]) <= tiny
             if touches:
                 inner[0 if t < 0 else -1] = x[0]

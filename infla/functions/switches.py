@@ -28,6 +28,10 @@ from infla.operators.spaces.transforms import peak
 # ((1 + t) / 2)^8, scaled to the integral 1: it stands for a pulse at the right end of [-1, 1].
 PULSE = np.polynomial.chebyshev.chebpow([0.5, 0.5], 8) * 4.5
 SLIVER = 256  # times the distance at which points coincide: a thinner piece is all rounding
+INSIDE = -0.94, -0.4, 0, 0.4, 0.94  # where the sign between two roots is read
+EXTRA_BITS, SPOILT_BITS = 256, 20  # to find a line's root exactly; those of them that it may lose
+NEAR_ZERO = 16  # times its error: a value that may be a root's
+ORDERS = range(1, 5)  # of the roots that are told apart
 
 
 def between_roots(series: Series) -> Mesh:
@@ -46,7 +50,7 @@ def signed_parts(series: Series, knots: Mesh) -> list[tuple[Mesh, int, bool]]:
     exact = not any(map(is_rounded, knots[1:-1])) and not (series.evaluate(inner) != 0).any()
     parts: list[tuple[Mesh, int, bool]] = []
     for low, high in intervals(knots):
-        t = series.arithmetic.array([-0.94, -0.4, 0, 0.4, 0.94])
+        t = series.arithmetic.array(INSIDE)
         value = max(series.on_part(t, (low, high)), key=abs)
         sign = int(value > 0) - int(value < 0)
         if parts and parts[-1][1] == sign:
@@ -59,12 +63,12 @@ def _parts_of_line(series: Series) -> list[tuple[Mesh, int, bool]] | None:
     """`signed_parts` of an exact line, like x - 0.3, if its root is a double; else None."""
     if not series.recipe or len(series.c) != 2:
         return None
-    fine, (a, b) = series.at(arithmetic_of(series.arithmetic.bits + 256)), series.interval
+    fine, (a, b) = series.at(arithmetic_of(series.arithmetic.bits + EXTRA_BITS)), series.interval
     if len(fine.c) != 2 or not fine.c[1]:
         return None
     root = from_unit(-fine.c[0] / fine.c[1], (a, b), fine.arithmetic)
     x, rise = float(root), 1 if fine.c[1] > 0 else -1
-    if abs(root - x) > 2**20 * fine.arithmetic.eps * float(max(abs(a), abs(b))):
+    if abs(root - x) > 2**SPOILT_BITS * fine.arithmetic.eps * float(max(abs(a), abs(b))):
         return None
     if min(distance(a, x), distance(x, b)) <= slack((a, b)):
         return None
@@ -76,10 +80,10 @@ def _play(series: Series, x: Point) -> Number:
     arithmetic, size = series.arithmetic, series.size()
     at, half = arithmetic.array([x]), half_length(series.interval, arithmetic)
     error = max(peak(sample)[0] for sample in series.doubt()) + arithmetic.eps * size
-    if not error or abs(series.evaluate(at)[0]) > 16 * (error + zero_level(series, size)):
+    if not error or abs(series.evaluate(at)[0]) > NEAR_ZERO * (error + zero_level(series, size)):
         return 0
     play, slope = 2 * half, replace(series, noise=None)
-    for order in range(1, 5):  # at a root of this order, the function grows like that power
+    for order in ORDERS:  # at a root of this order, the function grows like that power
         slope = slope.diff().scale(half)
         if rate := abs(slope.evaluate(at)[0]) / math.factorial(order):
             play = min(play, half * (error / rate) ** (1 / order))

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from infla.functions.construct import composed
 from infla.functions.resolve import FIRST_GRID
-from infla.functions.roots import roots
+from infla.functions.roots import KNOWN, may_vanish, roots
 from infla.functions.sources import Composition, first_grid
 from infla.functions.switches import between_roots, signed_parts, signs
 from infla.operators.algebra.blocks import restricted
-from infla.operators.numbers import finest, is_complex, show
+from infla.operators.numbers import Number, finest, is_complex, show
 from infla.operators.numbers.domains import intervals, merged
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
 from infla.operators.numbers.precision import working
@@ -23,9 +23,12 @@ from infla.operators.spaces.series import Pieces, Series, mesh_from
 ALIASES = {"fabs": "absolute", "fmax": "maximum", "fmin": "minimum", "float_power": "power"}
 KINKED = ("absolute", "sign", "maximum", "minimum")  # these add breakpoints
 LONGEST_POWER = 2**14  # the degree up to which a whole power is taken by multiplying
+Argument: TypeAlias = Series | Number
+HUGE, LOST_SHARE = 1e8, 0.05  # a size, and the share of the domain lost in its rounding, to blame
+POLE = 1e-8  # of the numerator: a value that does not cancel a zero of the divisor
 
 
-def aligned(operands: list[Any]) -> list[Any]:
+def aligned(operands: list[Pieces | Number]) -> list[Pieces | Number]:
     """The operands on one mesh, in the finest of their arithmetics and the working one."""
     functions = [x for x in operands if isinstance(x, tuple)]
     first, last = functions[0][0], functions[-1][-1]
@@ -45,7 +48,7 @@ def aligned(operands: list[Any]) -> list[Any]:
     ]
 
 
-def _like(x: Any, model: Series) -> Series:
+def _like(x: Argument, model: Series) -> Series:
     return x if isinstance(x, Series) else Series.exact([x], model.space, model.arithmetic)
 
 
@@ -54,7 +57,7 @@ def _blame_range(error: Exception, operands: list[Series]) -> None:
     for x in operands:
         sizes = np.abs(x.space.to_values(x.c, first_grid(2 * len(x.c) + FIRST_GRID), x.arithmetic))
         top = sizes.max()
-        if top > 1e8 and np.mean(sizes < top * x.arithmetic.eps**0.6) > 0.05:
+        if top > HUGE and np.mean(sizes < top * x.arithmetic.eps**KNOWN) > LOST_SHARE:
             error.args = (
                 f"a part of this formula reaches {show(top, 2)}, so its small values are lost in "
                 "rounding. If the whole is smooth, build it in one step, as in "
@@ -63,7 +66,7 @@ def _blame_range(error: Exception, operands: list[Series]) -> None:
             return
 
 
-def _composed(ufunc: np.ufunc, *operands: Any) -> Series:
+def _composed(ufunc: np.ufunc, *operands: Argument) -> Series:
     series = [x for x in operands if isinstance(x, Series)]
     arithmetic = series[0].arithmetic
     source = Composition(
@@ -83,7 +86,7 @@ def _composed(ufunc: np.ufunc, *operands: Any) -> Series:
     return result
 
 
-def _power(base: Any, exponent: Any) -> Series:
+def _power(base: Argument, exponent: Number) -> Series:
     whole = not isinstance(exponent, Series) and not is_complex(exponent) and exponent % 1 == 0
     if not whole or not 0 <= exponent * len(base.c) <= LONGEST_POWER:
         return _composed(np.power, base, exponent)
@@ -94,16 +97,15 @@ def _power(base: Any, exponent: Any) -> Series:
     return result
 
 
-def _divide(top: Any, bottom: Any) -> Series:
+def _divide(top: Argument, bottom: Argument) -> Series:
     if not isinstance(bottom, Series):
         if bottom == 0:
             raise IllPosedError("a Fun was divided by zero.")
         return Series.scale(top, bottom, divide=True)
-    sizes = np.abs(bottom.c)
-    if sizes[0] <= sizes[1:].sum() * 1.000001:
+    if may_vanish(bottom.c):
         zeros = roots(bottom)
         above = _like(top, bottom)
-        poles = zeros[np.abs(above.evaluate(zeros)) > 1e-8 * above.size()]
+        poles = zeros[np.abs(above.evaluate(zeros)) > POLE * above.size()]
         if len(poles):
             error = IllPosedError(
                 f"the divisor vanishes at x = {show(poles[0])}, so the quotient is infinite there. "
@@ -114,7 +116,7 @@ def _divide(top: Any, bottom: Any) -> Series:
     return _composed(np.divide, top, bottom)
 
 
-def _smooth(name: str, ufunc: np.ufunc, x: Any, y: Any = None) -> Series:
+def _smooth(name: str, ufunc: np.ufunc, x: Argument, y: Argument = None) -> Series:
     """A ufunc on one piece. At least one of x and y is a series."""
     model: Series = x if isinstance(x, Series) else y
     if name in ("add", "subtract"):
@@ -137,7 +139,7 @@ def _smooth(name: str, ufunc: np.ufunc, x: Any, y: Any = None) -> Series:
     return _composed(ufunc, *([x] if y is None else [x, y]))
 
 
-def _kinked(name: str, x: Any, y: Any = None) -> list[Series]:
+def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
     """abs, maximum or minimum on one piece, with breakpoints where they switch."""
     model = x if isinstance(x, Series) else y
     x, y = _like(x, model), _like(0 if y is None else y, model)
@@ -157,7 +159,7 @@ def _kinked(name: str, x: Any, y: Any = None) -> list[Series]:
     return pieces
 
 
-def apply(ufunc: np.ufunc, operands: list[Any]) -> Pieces:
+def apply(ufunc: np.ufunc, operands: list[Pieces | Number]) -> Pieces:
     """A ufunc of one or two operands."""
     name, operands = ALIASES.get(ufunc.__name__, ufunc.__name__), aligned(operands)
     count = next(len(x) for x in operands if isinstance(x, tuple))

@@ -12,10 +12,13 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block, grid_of
 from infla.operators.numbers import largest
 from infla.operators.numbers.domains import intervals
+from infla.problems.conditions import Conditions
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Setting
 
 LOPSIDED = 8  # the bits by which units must differ to be worth changing
+FREE, IN_RANGE = 1e4, 900  # the weight that moves rows before units; the bits that units may span
+COLUMNS = 8  # of a block, which show its size
 
 
 def _sizes(operator: Operator, setting: Setting) -> dict[tuple[int, int], float]:
@@ -24,7 +27,7 @@ def _sizes(operator: Operator, setting: Setting) -> dict[tuple[int, int], float]
     blocks = grid_of(operator, setting.mesh).items()
     for (i, j), part in sorted(blocks, key=lambda x: np.diff(pieces[x[0][1] % len(pieces)])[0]):
         space = setting.space.on(pieces[j % len(pieces)])
-        if size := largest(rules.lower(part, space).block(range(2), range(8))):
+        if size := largest(rules.lower(part, space).block(range(2), range(COLUMNS))):
             sizes[i // len(pieces), j // len(pieces)] = size
     return sizes
 
@@ -50,13 +53,13 @@ def balanced(pencil: Pencil) -> Pencil:
     ]
     factors = np.zeros((len(entries), 2 * count + len(fitted) + 1))
     for row, (i, j, weight, _) in zip(factors, entries):
-        row[[j, count + i, -1]] = 1, 1e4, 1e4 * weight  # where it is a free choice, units stay
+        row[[j, count + i, -1]] = 1, FREE, FREE * weight
     bits = np.linalg.lstsq(factors, [-x[-1] for x in entries], rcond=None)[0][:count]
-    if not LOPSIDED < np.ptp(bits) < 900:
+    if not LOPSIDED < np.ptp(bits) < IN_RANGE:
         return pencil
     units = 2.0 ** np.round(bits - bits.max())
     scaling = Block(np.diag(units).tolist())
-    conditions = [
+    conditions: Conditions = [
         (x @ scaling if x._signature.columns == count else x, 0) for x, _ in pencil.conditions
     ]
     return Pencil(pencil.L @ scaling, pencil.M @ scaling, conditions, pencil.setting, tuple(units))

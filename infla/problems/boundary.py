@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import scipy
 
 from infla.functions.bivariate import Rectangle
 from infla.functions.construct import shortened
-from infla.functions.fun import Fun, as_fun
+from infla.functions.fun import Data, Fun, as_fun
 from infla.functions.fun2 import Fun2, same_rectangle
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.functionals import End
-from infla.operators.matrices.bands import sparse
-from infla.operators.matrices.recombination import Recombination
+from infla.operators.matrices.bands import Sparse, sparse
+from infla.operators.matrices.recombination import SPARE_DEGREES, Recombination
 from infla.operators.numbers import DOUBLE, Array, Number, is_number, largest, noise, padded, show
+from infla.operators.numbers.domains import Mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.sampling import require_arity
 from infla.operators.spaces.chebyshev import chebyshev
@@ -25,6 +26,11 @@ from infla.operators.spaces.series import Series
 from infla.problems.conditions import SIDES, Conditions, Periodic, Side
 
 NAMES = {("xy".index(axis), end): name for name, (axis, end) in SIDES.items()}
+PROBES, INWARD = np.arange(1, 8) / 8 + 0.0123, 1e-3  # along a side, off its symmetries; and off it
+NOISE = 1e-9  # of the values just inside: data that are only rounding
+LONG, CUT_SHARE = 256, 1 / 16  # coefficients of data that are worth shortening; by this, of tol
+ROUNDED, SPREAD = 1e-12, 100  # of a reading's terms, and times its error samples: no clash
+VALUE_GAP, SLOPE_GAP = 2e-8, 1e-13  # likewise of the data: half the digits; nearly all
 
 
 @dataclass
@@ -47,7 +53,7 @@ class Edge:
 
 
 def _along(
-    value: Any, axis: int, end: int | None, rectangle: Rectangle, tol: Number = None
+    value: Data, axis: int, end: int | None, rectangle: Rectangle, tol: Number = None
 ) -> Series:
     """Boundary data as a series in the other variable."""
     side, fixed = rectangle[1 - axis], rectangle[axis][end or 0]
@@ -67,25 +73,25 @@ def _along(
 
     require_arity(value, 2)
 
-    def restricted(t: Any) -> Any:
+    def restricted(t: Number) -> Number:
         return value(t, fixed + 0 * t) if axis else value(fixed + 0 * t, t)
 
     # Rounding in the fixed coordinate can leave mere noise, as sin(pi x) does at x = 1.
     a, b = rectangle[axis]
-    probe = np.linspace(side[0], side[1], 9)[1:-1] + (side[1] - side[0]) * 0.0123
-    inward = fixed + (b - a) * (-1e-3 if end else 1e-3)
+    probe = side[0] + (side[1] - side[0]) * PROBES
+    inward = fixed + (b - a) * (-INWARD if end else INWARD)
     try:
         scale = largest(np.array([value(*((t, inward) if axis else (inward, t))) for t in probe]))
     except (ArithmeticError, ValueError):  # it need not be defined off the boundary
         scale = 0
     own = largest(np.array([restricted(t) for t in probe]))
-    if own < 1e-9 * scale < np.inf:
-        lifted = Fun(lambda t: restricted(t) + 1000 * scale, side) - 1000 * scale
-        return lifted._pieces[0]  # type: ignore[no-any-return]
+    if own < NOISE * scale < np.inf:
+        lifted = Fun(lambda t: restricted(t) + scale / INWARD, side) - scale / INWARD
+        return cast(Fun, lifted)._pieces[0]
     return _smooth(restricted, side, tol)
 
 
-def _smooth(function: Any, side: Any, tol: Number) -> Series:
+def _smooth(function: Data, side: Mesh, tol: Number) -> Series:
     try:
         series = as_fun(function, side, "boundary data", tol and 4 * tol)._pieces[0]
     except ConvergenceError as error:
@@ -94,7 +100,7 @@ def _smooth(function: Any, side: Any, tol: Number) -> Series:
             "Give solve a looser tol, or smooth the data.",
             error.partial,
         ) from None
-    return shortened(series, tol / 16) if tol and len(series.c) > 256 else series
+    return shortened(series, tol * CUT_SHARE) if tol and len(series.c) > LONG else series
 
 
 def edges_of(
@@ -148,11 +154,11 @@ def check_counts(edges: list[list[Edge]], orders: list[int], elliptic: bool) -> 
 class Direction:
     """The conditions across one direction, and a banded basis that meets them."""
 
-    def __init__(self, edges: list[Edge], interval: Any) -> None:
+    def __init__(self, edges: list[Edge], interval: Mesh) -> None:
         self.edges, self.count, space = edges, len(edges), chebyshev(interval)
         self.forms = [rules.lower(edge.functional, space) for edge in edges]
         if self.count:
-            rows = self.rows(0, 4 * self.count + 8)
+            rows = self.rows(0, 4 * self.count + SPARE_DEGREES)
             sizes = np.abs(rows).max(axis=1, keepdims=True)
             if not sizes.all() or np.linalg.matrix_rank(rows / sizes) < self.count:
                 names = " and ".join(sorted({edge.name for edge in edges}))
@@ -164,9 +170,8 @@ class Direction:
         rows = [form.block(range(1), range(start, stop)) for form in self.forms]
         return np.vstack([np.zeros((0, stop - start)), *rows])
 
-    def split(self, n: int) -> tuple[Array, Any]:
+    def split(self, n: int) -> tuple[Array, Sparse]:
         """The lifts, which give one condition the value 1, and the free functions; as columns."""
-
         if not self.count:
             return np.zeros((n, 0)), scipy.sparse.csr_array(scipy.sparse.identity(n))
         whole = sparse(self.basis, range(n), range(n))
@@ -189,13 +194,13 @@ def clashes(
     for i, first in enumerate(x.edges):
         for j, second in enumerate(y.edges):
             readings = [
-                (direction.rows(0, 2 * len(edge.data.c) + 16)[q], edge.data)
+                (direction.rows(0, 2 * (len(edge.data.c) + SPARE_DEGREES))[q], edge.data)
                 for direction, q, edge in ((y, j, first), (x, i, second))
             ]
             a, b = (row[: len(data.c)] @ data.c for row, data in readings)
             allowed = sum(
-                1e-12 * np.abs(row[: len(data.c)]) @ np.abs(data.c)
-                + 100 * largest(data.doubt()[:, : len(row)] @ row[: data.doubt().shape[1]])
+                ROUNDED * np.abs(row[: len(data.c)]) @ np.abs(data.c)
+                + SPREAD * largest(data.doubt()[:, : len(row)] @ row[: data.doubt().shape[1]])
                 for row, data in readings
             )
             scale = max(
@@ -204,7 +209,7 @@ def clashes(
                 if edge.order == min(first.order, second.order)
             )
             values = first.order == second.order == 0
-            if abs(a - b) <= allowed + scale * ((tol or 2e-8) / 2 if values else 1e-13):
+            if abs(a - b) <= allowed + scale * ((tol or VALUE_GAP) / 2 if values else SLOPE_GAP):
                 gap = max(gap, abs(a - b) * values)
                 continue
             corner = (

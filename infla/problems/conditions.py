@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
+from infla.functions.fun import Data
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import End
-from infla.operators.numbers import given, is_number
+from infla.operators.numbers import Number, given, is_number
 from infla.operators.numbers.errors import IllPosedError
 
-Conditions: TypeAlias = list[tuple[Operator, Any]]
+Conditions: TypeAlias = list[tuple[Operator, Data]]
+Listed: TypeAlias = Sequence[tuple[Operator | list[Operator | int], Data]]  # as users give them
 
 SIDES = {"left": ("x", 0), "right": ("x", -1), "bottom": ("y", 0), "top": ("y", -1)}
 
@@ -34,7 +36,7 @@ class Periodic(Sum):
 
 
 def _conditions(
-    name: str, functional: Callable[[str, int], Operator], values: tuple[Any, ...], **sides: Any
+    name: str, functional: Callable[[str, int], Operator], values: tuple[Data, ...], **sides: Data
 ) -> Conditions:
     named = {side: value for side, value in sides.items() if value is not None}
     if len(values) == 2 and not {"left", "right"} & named.keys():
@@ -56,7 +58,7 @@ def _conditions(
 
 
 def dirichlet(
-    *values: Any, left: Any = None, right: Any = None, bottom: Any = None, top: Any = None
+    *values: Data, left: Data = None, right: Data = None, bottom: Data = None, top: Data = None
 ) -> Conditions:
     """The conditions u = value on the boundary.
 
@@ -84,7 +86,7 @@ def dirichlet(
 
 
 def neumann(
-    *values: Any, left: Any = None, right: Any = None, bottom: Any = None, top: Any = None
+    *values: Data, left: Data = None, right: Data = None, bottom: Data = None, top: Data = None
 ) -> Conditions:
     """The conditions u' = value on the boundary, with the arguments of `dirichlet`.
 
@@ -103,13 +105,13 @@ def neumann(
 
 
 def robin(
-    a: Any,
-    b: Any,
-    *values: Any,
-    left: Any = None,
-    right: Any = None,
-    bottom: Any = None,
-    top: Any = None,
+    a: Number,
+    b: Number,
+    *values: Data,
+    left: Data = None,
+    right: Data = None,
+    bottom: Data = None,
+    top: Data = None,
 ) -> Conditions:
     """The conditions a u + b u' = value, for numbers a and b and the derivative of `neumann`.
 
@@ -144,7 +146,7 @@ def periodic() -> Conditions:
     return [(Periodic(0), 0), (Periodic(1), 0)]
 
 
-def parsed(bc: Any) -> Conditions:
+def parsed(bc: object) -> Conditions:
     """A user's conditions, checked. A list of functionals stands for one row of a Block."""
     usage = "bc is a list of (functional, value), such as dirichlet(0, 1) or [(Evaluation(0), 1)]"
     if not isinstance(bc, (list, tuple)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from infla.problems.interfaces import Applied, entries_of
 from infla.problems.slopes import REAL_ONLY, SLOPES
 
 STEP_COST = 8  # multiplications a coefficient, for one step of an expression and of its slope
+UNEVEN = 1.3, 0.37  # a shift and a power that make whole numbers into factors that do not cancel
 
 
 class LinearisationError(IllPosedError, TypeError):
@@ -67,7 +68,7 @@ class Pass:
 
 
 @dataclass(eq=False, repr=False)
-class Dual(Elementwise):
+class Dual(Elementwise["Dual"]):
     """A value, and for each unknown that it depends on, the derivative.
 
     A number, such as u(0), has a constant Fun as its value and functionals as its slopes.
@@ -95,7 +96,7 @@ class Dual(Elementwise):
         """Count the work of one step on this expression."""
         spend(sum(CALL + len(x.c) * STEP_COST * x.arithmetic.cost for x in self.value._pieces))
 
-    def _times(self, factor: Any, scalar: bool) -> dict[int, Operator]:
+    def _times(self, factor: Fun | Number, scalar: bool) -> dict[int, Operator]:
         """The slopes, times a number or Fun."""
         if isinstance(factor, Fun) and scalar:
             factor = factor._pieces[0].c[0]
@@ -103,11 +104,11 @@ class Dual(Elementwise):
             factor = Fun._of(tuple(shortened(piece, self.run.tol) for piece in factor._pieces))
         return {j: factor * slope for j, slope in self.slopes.items()}
 
-    def _ufunc(self, ufunc: np.ufunc, *operands: Any) -> Any:
+    def _ufunc(self, ufunc: np.ufunc, *operands: Number) -> Dual:
         if any(isinstance(x, Operator) for x in operands):
             raise LinearisationError("to apply an operator to an unknown, write A @ u.")
         if not all(isinstance(x, (Dual, Fun)) or is_number(x) for x in operands):
-            return NotImplemented
+            return cast(Dual, NotImplemented)
         name = ALIASES.get(ufunc.__name__, ufunc.__name__)
         self._spend()
         scalar = all(x.scalar if isinstance(x, Dual) else is_number(x) for x in operands)
@@ -130,7 +131,8 @@ class Dual(Elementwise):
         if self.run.tracing and not linear:  # any factors will do, if they do not cancel
             self.run.steps += 1
             result = Fun._of(tuple(piece.scale(0) for piece in self.value._pieces))
-            parts = [x._times((self.run.steps + i + 1.3) ** 0.37, True) for i, x in duals.items()]
+            first, power = self.run.steps + UNEVEN[0], UNEVEN[1]
+            parts = [x._times((first + i) ** power, True) for i, x in duals.items()]
         else:
             if name in REAL_ONLY and any(is_complex(piece.c) for piece in values[0]._pieces):
                 raise LinearisationError(
@@ -157,7 +159,7 @@ class Dual(Elementwise):
             pieces.append(replace(x, noise=samples))
         return Fun._of(tuple(pieces))
 
-    def _note_switches(self, name: str, values: list[Any], result: Fun) -> None:
+    def _note_switches(self, name: str, values: list[Fun | Number], result: Fun) -> None:
         """Record where a kinked ufunc switches."""
         if name == "sign":
             self.run.jumps, steps = True, result
@@ -166,7 +168,7 @@ class Dual(Elementwise):
         self.run.kinks.update(a.interval[1] for a, b in pairwise(steps._pieces) if a.c[0] != b.c[0])
 
     def _partial(
-        self, name: str, position: int, values: list[Any], result: Fun, scalar: bool
+        self, name: str, position: int, values: list[Fun | Number], result: Fun, scalar: bool
     ) -> dict[int, Operator]:
         if name in ("add", "positive") or (name == "subtract" and position == 0):
             return self.slopes
@@ -176,7 +178,7 @@ class Dual(Elementwise):
             return {j: slope / values[1] for j, slope in self.slopes.items()}
         return self._times(SLOPES[name][position](*values, result), scalar)
 
-    def _under(self, operator: Operator, items: Sequence[Any]) -> Any:
+    def _under(self, operator: Operator, items: Sequence[Dual]) -> object:
         """operator @ items, for a Block."""
         if operator._signature.columns != len(items):
             raise TypeError(f"this operator takes {operator._signature.columns} unknown(s).")
@@ -216,11 +218,11 @@ class Dual(Elementwise):
         """The integral over the domain."""
         return self._apply(Integral())
 
-    def jump(self, x: Any, order: int = 0) -> Dual:
+    def jump(self, x: Number, order: int = 0) -> Dual:
         """The jump of a derivative at x."""
         return self._apply(Jump(x, order))
 
-    def __call__(self, x: Any, *, side: str | None = None) -> Dual:
+    def __call__(self, x: Number, *, side: str | None = None) -> Dual:
         if isinstance(x, Elementwise):
             raise LinearisationError(
                 "an unknown is evaluated at a fixed number only, as in u(0.5): u(x / 2), delays "
@@ -247,7 +249,7 @@ class Dual(Elementwise):
 
     __complex__ = __float__
 
-    def __bool__(self, *_: Any) -> NoReturn:
+    def __bool__(self, *_: object) -> NoReturn:
         raise LinearisationError(
             "an unknown cannot be compared or tested, so `if u > 0` cannot be linearised. Use "
             "np.maximum(u, 0), np.minimum, abs or np.sign; and for u(0) == 1, write u(0) - 1."
@@ -278,5 +280,5 @@ def _added(parts: list[dict[int, Operator]]) -> dict[int, Operator]:
 
 
 @rules.compose.register(Operator, Dual)
-def _compose(operator: Operator, u: Dual) -> Any:
+def _compose(operator: Operator, u: Dual) -> Dual:
     return u._apply(operator)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from infla.functions.elementwise import AS_A_LIST
-from infla.functions.fun import Fun, as_fun
+from infla.functions.fun import Data, Fun, as_fun
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
@@ -25,7 +25,7 @@ from infla.operators.spaces.choice import kind_of, mesh_for
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
 from infla.operators.spaces.space import Space
-from infla.problems.conditions import Conditions, parsed
+from infla.problems.conditions import Conditions, Listed, parsed
 from infla.problems.dual import Dual, LinearisationError, Pass
 from infla.problems.interfaces import entries_of
 from infla.problems.problem import Problem, Setting, as_operator, common_setting, listed
@@ -35,6 +35,7 @@ USAGE = (
     "In an equation as written, x is a Fun and each unknown is an expression. Use NumPy's ufuncs "
     "on them, and A @ u for an operator."
 )
+Written: TypeAlias = Callable[..., object]  # equations or conditions, as a function of the unknowns
 
 
 @dataclass
@@ -50,14 +51,14 @@ class Linearisation:
         """The run of the user's function that gave it."""
         return self.equations[0].run
 
-    def _row(self, expression: Dual) -> list[Any]:
+    def _row(self, expression: Dual) -> list[Operator | int]:
         return [expression.slopes.get(j, 0) for j in range(len(self.equations))]
 
     def _operator(self, expressions: list[Dual]) -> Operator:
         rows = [self._row(x) for x in expressions]
         return Block(rows) if len(self.equations) > 1 else expressions[0].slopes[0]
 
-    def problem(self, fitted: Sequence[tuple[Operator, Any]] = ()) -> Problem:
+    def problem(self, fitted: Sequence[tuple[Operator, Data]] = ()) -> Problem:
         """The problem that the correction solves. `fitted` are conditions in the list form."""
         conditions = [
             (self._operator([x]), value) for x, value in zip(self.conditions, self.values())
@@ -77,7 +78,7 @@ class Linearisation:
         return [x.value._pieces[0].scale(-1) for x in self.conditions]
 
 
-def _arity(function: Any) -> int | None:
+def _arity(function: Written) -> int | None:
     """How many positional arguments a function needs; None if it takes any number."""
     parameters = inspect.signature(function).parameters.values()
     if any(p.kind is p.VAR_POSITIONAL for p in parameters):
@@ -85,7 +86,7 @@ def _arity(function: Any) -> int | None:
     return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
 
 
-def _expressions(result: Any, what: str) -> list[Dual]:
+def _expressions(result: object, what: str) -> list[Dual]:
     items = list(result) if isinstance(result, (list, tuple, np.ndarray)) else [result]
     for index, item in enumerate(items):
         if not isinstance(item, Dual):
@@ -93,10 +94,10 @@ def _expressions(result: Any, what: str) -> list[Dual]:
                 f"{what} {index + 1} is {item!r:.40}, which is not one expression in the unknowns. "
                 "Return expressions that are to be zero, such as u.diff(2) + u or u(0) - 1."
             )
-    return items
+    return cast(list[Dual], items)
 
 
-def _looks_like_conditions(f: Any, L: Any) -> bool:
+def _looks_like_conditions(f: object, L: object) -> bool:
     """Whether f is a list of (functional, value), or takes the arguments that L calls unknowns."""
     if isinstance(f, list):
         return any(isinstance(x, tuple) for x in f)
@@ -128,7 +129,13 @@ class Equations:
     """Equations and conditions, either or both of which are functions of the unknowns."""
 
     def __init__(
-        self, L: Any, f: Any, bc: Any, domain: Domain | None, guess: Any, space: Space | None
+        self,
+        L: Data,
+        f: Data,
+        bc: Listed | Written,
+        domain: Domain | None,
+        guess: Data,
+        space: Space | None,
     ) -> None:
         self.space, domain = kind_of(space), mesh_for(domain, space, ()) or None
         self.operator = None if callable(L) and not isinstance(L, Fun) else as_operator(L)

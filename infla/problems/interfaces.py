@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from infla.functions.action import images
 from infla.functions.kernels import Fredholm, Volterra
@@ -36,6 +36,7 @@ from infla.operators.spaces.series import Pieces, Series, mesh_from
 from infla.problems.symbol import symbol
 
 Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
+Level: TypeAlias = tuple[int, int]  # an equation, and minus the derivative of a delta in it
 
 
 class Applied(Product):
@@ -157,8 +158,8 @@ def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
     count, entries, conditions = len(mesh) - 1, entries_of(operator), []
     zero = Series.exact([0], chebyshev((mesh[0], mesh[-1])), working())
     for knot in range(1, count):
-        weights: dict[Any, list[Any]] = defaultdict(list)
-        values: dict[Any, Series] = defaultdict(lambda: zero)
+        weights: dict[Level, list[tuple[tuple[int, int], Operator]]] = defaultdict(list)
+        values: dict[Level, Series] = defaultdict(lambda: zero)
         for (i, j), entry in entries.items():
             for level, functional, argument in _through(entry, Identity(), [], mesh[knot]):
                 grid = rules.split(functional, mesh if argument is None else mesh_from(argument))

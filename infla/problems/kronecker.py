@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import Any, NoReturn, TypeAlias
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 
 from infla.functions.bivariate import Rectangle, coefficients2, separated, values2
 from infla.functions.fun2 import Fun2, axis_of, same_rectangle, total
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.base import OnPlane, Operator, Signature
 from infla.operators.algebra.calculus import Coefficient, Derivative, Multiplication, checked_order
 from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.printing import ATOM
@@ -24,10 +24,10 @@ Terms: TypeAlias = list[tuple[Operator, Operator]]
 MAX_TERMS = 2000
 
 # (operator, rectangle, frozen) -> Terms. Frozen coefficients are replaced by their means.
-kronecker = Rule("kronecker")
+kronecker = Rule[Terms]("kronecker")
 
 
-class Partial(Operator):
+class Partial(OnPlane):
     """The partial derivative in "x" or "y": D (x) I or I (x) D.
 
     It joins numbers and Fun2s in the same algebra as `Derivative`.
@@ -67,17 +67,17 @@ def _add_orders(left: Partial, right: Partial) -> Operator:
 
 
 @kronecker.register(Operator, tuple, bool)
-def _unknown(operator: Operator, *_: Any) -> NoReturn:
+def _unknown(operator: Operator, *_: object) -> NoReturn:
     raise TypeError(f"{type(operator).__name__} does not act on a rectangle. Use Partial and Fun2.")
 
 
 @kronecker.register(Identity, tuple, bool)
-def _identity(operator: Identity, *_: Any) -> Terms:
+def _identity(operator: Identity, *_: object) -> Terms:
     return [(operator, operator)]
 
 
 @kronecker.register(Partial, tuple, bool)
-def _partial(operator: Partial, *_: Any) -> Terms:
+def _partial(operator: Partial, *_: object) -> Terms:
     step = Derivative(operator._order)
     return [(Identity(), step) if operator._axis else (step, Identity())]
 
@@ -123,7 +123,7 @@ def _act_partial(operator: Partial, u: Fun2) -> Fun2:
 
 
 @rules.act.register(Operator, Fun2)
-def _act(operator: Operator, u: Fun2) -> Any:
+def _act(operator: Operator, u: Fun2) -> object:
     if isinstance(operator, Coefficient2):
         return operator.fun * u
     if isinstance(operator, Scaled):
@@ -162,7 +162,7 @@ def _product2(a: Array, b: Array) -> Array:
 
 
 @rules.compose.register(Operator, Fun2)
-def _apply(operator: Operator, u: Fun2) -> Any:
+def _apply(operator: Operator, u: Fun2) -> object:
     if operator._signature.kind == "plane":
         same_rectangle(operator._signature.mesh, u._rectangle)
     return rules.act(operator, u)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.functions.construct import represented
-from infla.functions.fun import Fun, as_fun
+from infla.functions.fun import Data, Fun, as_fun
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
 from infla.operators.algebra.blocks import Block, Grid, grid_of, restricted
@@ -33,9 +33,13 @@ from infla.problems.structure import require_independent, structure_of
 
 MAX_BLOCKS = 2000  # unknowns times pieces
 NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
+Posed: TypeAlias = tuple[Operator, Conditions, "Setting"]
+STEP = 100  # times its error: a jump of the data that is not rounding
+SHOWN_PLACES = 12  # of a singular point
+Source: TypeAlias = int | float | Series  # the index of a user's value, or a value
 
 
-def as_operator(L: Any) -> Operator:
+def as_operator(L: object) -> Operator:
     """A user's operator, checked to be square."""
     if inspect.isfunction(L):
         raise TypeError(
@@ -58,7 +62,7 @@ def as_operator(L: Any) -> Operator:
     return operator
 
 
-def listed(f: Any, count: int) -> list[Any]:
+def listed(f: object, count: int) -> list[Number]:
     """One right-hand side for each of `count` equations."""
     if count == 1 or not isinstance(f, (list, tuple, np.ndarray)):
         return [f] * count
@@ -107,7 +111,7 @@ def _require_continuous_from_zero(pieces: list[Series], order: int) -> None:
     for before, piece in zip([None, *pieces], pieces):
         x = piece.interval[0]
         step = piece.value(x) if before is None else piece.value(x).add(before.value(x).scale(-1))
-        if piece.tracking and abs(step.c[0]) > 100 * (
+        if piece.tracking and abs(step.c[0]) > STEP * (
             largest(step.doubt()) + piece.size() * piece.arithmetic.eps
         ):
             name = "f" + "'" * order
@@ -176,10 +180,10 @@ class Problem:
         """The blocks of an operator on this problem's mesh."""
         return grid_of(operator, self.mesh)
 
-    def _fitted(self, conditions: Conditions) -> tuple[list[Operator], list[Any]]:
+    def _fitted(self, conditions: Conditions) -> tuple[list[Operator], list[Source]]:
         """The functionals, with periodic ones fitted to the order, and their values' indices."""
         functionals: list[Operator] = []
-        sources: list[Any] = []
+        sources: list[Source] = []
         for index, (functional, value) in enumerate(conditions):
             if any(getattr(x, "axis", "x") == "y" for x in functional._walk()):
                 raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
@@ -225,7 +229,7 @@ class Problem:
         points, mesh = self.structure.singular_points, self.mesh
         if not points:
             return ""
-        listing = ", ".join(show(round(x, 12)) for x in points)
+        listing = ", ".join(show(round(x, SHOWN_PLACES)) for x in points)
         hint = f" The leading coefficient vanishes at x = {listing}."
         near = NEAR_SINGULAR * float(mesh[-1] - mesh[0])
         for index, functional in enumerate(self.functionals):
@@ -237,7 +241,7 @@ class Problem:
                 )
         return hint
 
-    def right_sides(self, f: Any, tol: Number = None) -> list[Series]:
+    def right_sides(self, f: object, tol: Number = None) -> list[Series]:
         """A user's right-hand side, as one series for each block of equations."""
         arithmetic, parts = self.arithmetic, listed(f, self.count)
         if not self.space.has_points:
@@ -275,7 +279,7 @@ class Problem:
         """A user's right-hand side, and the values that came with the conditions."""
         return self.right_sides(f, tol), self.condition_values(self.given_values)
 
-    def condition_values(self, values: Sequence[Any]) -> list[Series]:
+    def condition_values(self, values: Sequence[Data] | Array) -> list[Series]:
         """The value of every condition, as a constant series."""
         chosen = [values[x] if isinstance(x, int) else x for x in self.sources]
         return [
@@ -288,11 +292,9 @@ class Problem:
 
 def posed(
     L: object, f: object, bc: object, domain: Domain | None, space: Space | None = None
-) -> tuple[Operator, Conditions, Setting]:
+) -> Posed:
     """A user's linear problem: its operator, its conditions and its setting."""
     operator, conditions = as_operator(L), parsed(bc)
-    operators, sides = (
-        [operator, *(x for x, _ in conditions)],
-        listed(f, operator._signature.columns),
-    )
+    operators = [operator, *(x for x, _ in conditions)]
+    sides = listed(f, operator._signature.columns)
     return operator, conditions, common_setting(operators, sides, domain, space)

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any
+import copy
 
 import numpy as np
 
-from infla.functions.fun import Fun
+from infla.functions.fun import Data, Fun
 from infla.functions.fun2 import SQUARE, Fun2, as_fun2, rectangle_of, same_rectangle
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Number, largest
+from infla.operators.numbers.domains import Domain, Mesh
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces import forms
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems import boundary
 from infla.problems.conditions import parsed
-from infla.problems.kronecker import Coefficient2, kronecker
+from infla.problems.kronecker import Coefficient2, Terms, kronecker
 from infla.problems.symbol import symbol
+
+REAL_SLOPE = 1e-3  # the relative imaginary part, below which a characteristic counts as real
+UNDAMPED = 1e-6  # likewise the real part, of a rate that gives a wave
+TRANSITION, LONGEST_WAVE = 6, 1024  # times phase^(1/3), where a wave's series plunges; the most
+GENERIC_POINT = 0.137, -0.291  # on no line of symmetry
 
 
 def _is_elliptic(weights: dict[tuple[int, int], complex]) -> bool:
@@ -26,22 +32,22 @@ def _is_elliptic(weights: dict[tuple[int, int], complex]) -> bool:
     if not top or top % 2 or not principal[0] or not principal[-1]:
         return False
     slopes = np.roots(principal)
-    return bool((np.abs(slopes.imag) > 1e-3 * np.abs(slopes)).all())
+    return bool((np.abs(slopes.imag) > REAL_SLOPE * np.abs(slopes)).all())
 
 
-def _wave_size(weights: dict[tuple[int, int], complex], axis: int, side: Any) -> int:
+def _wave_size(weights: dict[tuple[int, int], complex], axis: int, side: Mesh) -> int:
     """The size that resolves the free waves along an axis. A resonance hides from a smaller one."""
     top = max(place[axis] for place in weights)
     rates = np.roots([weights.get((0, k) if axis else (k, 0), 0) for k in range(top, -1, -1)])
-    phase = largest(rates[np.abs(rates.real) < 1e-6 * np.abs(rates)]) * (side[1] - side[0]) / 2
-    return int(min(phase + 6 * phase ** (1 / 3), 1024))
+    phase = largest(rates[np.abs(rates.real) < UNDAMPED * np.abs(rates)]) * (side[1] - side[0]) / 2
+    return int(min(phase + TRANSITION * phase ** (1 / 3), LONGEST_WAVE))
 
 
 class PlaneProblem:
     """L u = f with its conditions, checked."""
 
     def __init__(
-        self, operator: Operator, f: Any, bc: Any, domain: Any, tol: Number = None
+        self, operator: Operator, f: Data, bc: object, domain: Domain | None, tol: Number = None
     ) -> None:
         if operator._signature.rows != 1 or isinstance(f, Fun):
             raise TypeError(
@@ -68,11 +74,18 @@ class PlaneProblem:
         self.ranges = [forms.common_range(pair[axis] for pair in lowered) for axis in (0, 1)]
         self.forms = self.in_range(self.terms)
 
-    def _lowered(self, terms: Any) -> list[list[forms.Form]]:
+    def with_operator(self, operator: Operator) -> PlaneProblem:
+        """This problem, for an operator that differs in its lower terms."""
+        other = copy.copy(self)
+        other.operator, other.terms = operator, kronecker(operator, self.rectangle, False)
+        other.forms = self.in_range(other.terms)
+        return other
+
+    def _lowered(self, terms: Terms) -> list[list[forms.Form]]:
         spaces = [chebyshev(side) for side in self.rectangle]
         return [[rules.lower(x, space) for x, space in zip(pair, spaces)] for pair in terms]
 
-    def in_range(self, terms: Any) -> list[list[forms.Form]]:
+    def in_range(self, terms: Terms) -> list[list[forms.Form]]:
         """The matrices of some terms, in the equation's bases."""
         return [
             [x.into(space) for x, space in zip(pair, self.ranges)] for pair in self._lowered(terms)
@@ -85,7 +98,7 @@ class PlaneProblem:
             first, second = (symbol(x, side) for x, side in zip(pair, self.rectangle))
             for i, a in first.items():
                 for j, b in second.items():
-                    value = np.polynomial.chebyshev.chebval2d(0.137, -0.291, np.outer(a, b))
+                    value = np.polynomial.chebyshev.chebval2d(*GENERIC_POINT, np.outer(a, b))
                     weights[i, j] = weights.get((i, j), 0) + value
         weights = {place: value for place, value in weights.items() if value}
         if not weights:

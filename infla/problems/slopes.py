@@ -3,35 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
 
+from infla.operators.numbers import Number
 from infla.operators.numbers.precision import working
 
 
-def _log(x: Any) -> Any:
+def _log(x: Number) -> Number:
     """The logarithm of a Fun, or of a number at the working precision."""
     return np.log(x) if hasattr(x, "diff") else working().apply(np.log, working().number(x))
 
 
-def _special(name: str) -> Any:
-
+def _special(name: str) -> Number:
     return getattr(scipy.special, name)
 
 
-def _gaussian(u: Any) -> Any:
+def _gaussian(u: Number) -> Number:
     return np.exp(-u * u) * (2 / working().pi ** 0.5)
 
 
-def _power(u: Any, p: Any, r: Any) -> Any:
+def _power(u: Number, p: Number, r: Number) -> Number:
     if hasattr(p, "diff"):
         return p * r / u
     return p * u ** (working().number(p) - 1) if p not in (0, 1) else p
 
 
-Slope = Callable[..., Any]
+Slope = Callable[..., Number]
 
 # For each ufunc, its partial derivative in each argument.
 SLOPES: dict[str, tuple[Slope, ...]] = {

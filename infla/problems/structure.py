@@ -9,10 +9,11 @@ import numpy as np
 import scipy
 
 from infla.adaptive.matrix import AlmostBanded
-from infla.functions.roots import roots
+from infla.functions.roots import may_vanish, roots
 from infla.operators.algebra.blocks import Grid
 from infla.operators.matrices.bands import Total
 from infla.operators.numbers import DOUBLE, Array, largest
+from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Mesh, from_unit
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces.chebyshev import CHEBYSHEV
@@ -22,6 +23,11 @@ from infla.operators.spaces.space import Space
 from infla.problems.symbol import NoSymbolError, Symbol, symbol
 
 FAR_ROW = 2**22
+MAX_ZEROS, MULTIPLE = 100, 1e-4  # that are counted; of its size, a derivative that vanishes too
+POINTS, SINGULAR = 129, 1e-10  # at which a system's leading matrix is read; a singular value of 0
+SIGN_CHANGE = 1.9  # a step in the phase of its determinant
+WIDEST, NEUTRAL = 200, 0.01  # band whose ratios are found; how near to 1 they tell nothing
+FEW_COLUMNS, MANY_COLUMNS, DEPENDENT = 8, 4096, 8  # in which conditions are compared; roundings
 
 
 @dataclass
@@ -58,21 +64,20 @@ def _unit_series(c: Array) -> Series:
 
 def _zeros(c: Array, interval: Mesh) -> list[float]:
     """The zeros of a leading coefficient, each as often as its multiplicity."""
-    if len(c) == 1 or abs(c[0]) > np.abs(c[1:]).sum() * 1.000001:
+    if len(c) == 1 or not may_vanish(c):
         return []
     series = _unit_series(c)
     zeros = roots(series, every_flat=True)
     found: list[float] = []
-    while len(zeros) and len(series.c) > 1 and len(found) < 100:
+    while len(zeros) and len(series.c) > 1 and len(found) < MAX_ZEROS:
         found += from_unit(zeros, interval, DOUBLE).tolist()
         series = series.diff()
-        zeros = zeros[np.abs(series.evaluate(zeros)) <= 1e-4 * series.size()]
+        zeros = zeros[np.abs(series.evaluate(zeros)) <= MULTIPLE * series.size()]
     return found
 
 
 def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[int, bool, Array]:
     """Pryce's structural analysis (2001): total order, regularity, and singular ends in [-1, 1]."""
-
     orders = np.full((count, count), -np.inf)
     for place, terms in symbols.items():
         orders[place] = max(terms, default=-np.inf)
@@ -87,7 +92,7 @@ def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[i
     for _ in range(count + 1):
         needed = (orders + extra[:, None]).max(axis=0)
         extra = needed[columns] - orders[rows, columns]
-    t = np.cos(np.linspace(0, np.pi, 129))
+    t = np.cos(np.linspace(0, np.pi, POINTS))
     units = [
         max(largest(c) for (i, _), terms in symbols.items() if i == row for c in terms.values())
         for row in range(count)
@@ -97,10 +102,10 @@ def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[i
         if (c := terms.get(int(needed[j] - extra[i]))) is not None:
             leading[:, i, j] = np.polynomial.chebyshev.chebval(t, DOUBLE.array(c / units[i]))
     for axis in (2, 1):
-        leading /= np.maximum(np.abs(leading).max(axis=(0, axis), keepdims=True), 1e-300)
+        leading /= np.maximum(np.abs(leading).max(axis=(0, axis), keepdims=True), SMALLEST)
     phase, _ = np.linalg.slogdet(leading)
-    turns = np.abs(np.diff(phase)).max() > 1.9
-    sound = np.linalg.svd(leading, compute_uv=False).min(axis=1) > 1e-10
+    turns = np.abs(np.diff(phase)).max() > SIGN_CHANGE
+    sound = np.linalg.svd(leading, compute_uv=False).min(axis=1) > SINGULAR
     ends = t[[-1, 0]][~sound[[-1, 0]] & sound.any()]
     return int(orders[rows, columns].sum()), bool(not turns and sound.all()), ends
 
@@ -111,7 +116,7 @@ def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
     Far out the matrix is nearly Toeplitz, so one row gives the ratios of its solutions.
     """
     bands = [band for form in equations.entries.values() for band in form.bands]
-    if len(equations.domains) > 1 or not bands or (band := Total(bands)).width > 200:
+    if len(equations.domains) > 1 or not bands or (band := Total(bands)).width > WIDEST:
         return 0, False
     try:
         row = band.diagonals(FAR_ROW, FAR_ROW + 1)[:, 0]
@@ -120,8 +125,8 @@ def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
     if not largest(row):
         return 0, False
     ratios = np.roots(DOUBLE.array(row / largest(row))[::-1])
-    count = int((np.abs(ratios) < 0.99).sum()) - band.lower
-    return max(count, 0), count >= 0 and not (np.abs(np.abs(ratios) - 1) <= 0.01).any()
+    count = int((np.abs(ratios) < 1 - NEUTRAL).sum()) - band.lower
+    return max(count, 0), count >= 0 and not (np.abs(np.abs(ratios) - 1) <= NEUTRAL).any()
 
 
 def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> Structure:
@@ -167,16 +172,15 @@ def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> S
 
 def require_independent(matrix: AlmostBanded, count: int) -> None:
     """Raise if one of the first `count` conditions is a combination of those before it."""
-    for columns in (
-        (8 + 2 * count // matrix.stride, 2 + count // matrix.stride, 4096) if count else ()
-    ):
+    share = -(-count // matrix.stride)
+    for columns in (FEW_COLUMNS + 2 * share, 2 + share, MANY_COLUMNS) if count else ():
         rows = matrix.dense(0, columns * matrix.stride)[:count]
         for axis in (1, 0):
             size = np.abs(rows).max(axis=axis, keepdims=True)
             rows = rows / np.where(size != 0, size, 1)
         for q in range(count):  # modified Gram-Schmidt
             length = (np.abs(rows[q]) ** 2).sum()
-            if length <= columns * (8 * matrix.arithmetic.eps) ** 2:
+            if length <= columns * (DEPENDENT * matrix.arithmetic.eps) ** 2:
                 break
             rows[q + 1 :] -= np.outer(rows[q + 1 :].dot(rows[q].conj()) / length, rows[q])
         else:

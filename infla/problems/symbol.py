@@ -6,7 +6,7 @@ An integral from the left end counts as D^-1, and terms of finite rank as nothin
 from __future__ import annotations
 
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from infla.functions.kernels import IntegralOperator
 from infla.operators.algebra.base import Operator
@@ -23,7 +23,8 @@ Symbol: TypeAlias = dict[int, Array]  # order -> Chebyshev coefficients, none of
 
 LOWEST = -4  # a product with an integral has every negative order; these are enough
 
-symbol = Rule("symbol")  # (operator, interval) -> Symbol
+symbol = Rule[Symbol]("symbol")  # (operator, interval) -> Symbol
+CANCELLED = 1000  # roundings, to which the terms of a kernel's expansion are known
 
 
 class NoSymbolError(Exception):
@@ -81,16 +82,16 @@ def _coefficient(operator: Coefficient, _: Mesh) -> Symbol:
 
 
 @symbol.register((Bound, Multiplication), tuple)
-def _operand(operator: Operator, interval: Mesh) -> Any:
+def _operand(operator: Operator, interval: Mesh) -> Symbol:
     return symbol(operator._operands[0], interval)
 
 
 @symbol.register(IntegralOperator, tuple)
-def _integral(operator: IntegralOperator, interval: Mesh) -> Any:
+def _integral(operator: IntegralOperator, interval: Mesh) -> Symbol:
     expansion = operator._expanded(interval)
     parts: list[Symbol] = [symbol(term, interval) for term in expansion._operands]
     # Where K(x, x) is zero, its terms cancel only to the accuracy of the kernel's expansion.
-    level = 1000 * (DOUBLE.eps if operator._coarse else working().eps)
+    level = CANCELLED * (DOUBLE.eps if operator._coarse else working().eps)
     return {
         order: c
         for order, c in _total(parts).items()

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from infla.adaptive.progress import tick
 from infla.adaptive.qr import SingularError
 from infla.operators.numbers import RangeError, log10, whole
 from infla.operators.numbers.errors import ConvergenceError, warn
 from infla.operators.numbers.precision import MAX_DIGITS, for_digits, using, working
-from infla.solvers.report import Report, diagnosis, is_data_limited, size_for
+from infla.solvers.report import Report, Reported, diagnosis, is_data_limited, size_for
 from infla.solvers.solutions import packed
 
 GUARD = 6  # digits carried beyond those that the last attempt lacked
 MAX_EXTRA = 500  # the most digits carried beyond those asked for
+Result = TypeVar("Result", bound=Reported)
 
 
-def confirmed(solutions: list[Any]) -> tuple[float, Report]:
+def confirmed(solutions: Sequence[Reported]) -> tuple[float, Report]:
     """The fewest correct digits among some solutions, and that one's report."""
     reports = [x.report for x in solutions]
 
@@ -31,17 +32,18 @@ def confirmed(solutions: list[Any]) -> tuple[float, Report]:
 
 
 def to_digits(
-    attempt: Callable[[Any], list[Any]],
+    attempt: Callable[[list[Result] | None], list[Result]],
     digits: int,
-    measure: Callable[[list[Any]], tuple[float, Report]] = confirmed,
+    measure: Callable[[list[Result]], tuple[float, Report]] = confirmed,
     fixed_size: bool = False,
-) -> list[Any]:
+) -> list[Result]:
     """The solutions of `attempt`, which is run at rising precisions and given its last result."""
     for_digits(digits := whole(digits, "digits", 1))
     limit = min(max(digits + MAX_EXTRA, working().digits), MAX_DIGITS)
     enough = working().digits >= digits + (2 if working().is_double else GUARD)
     arithmetic = working() if enough else for_digits(min(digits + GUARD, limit))
-    solutions, before = None, -math.inf
+    solutions: list[Result] | None = None
+    before = -math.inf
     while True:
         tick(f"{arithmetic.digits} digits")
         try:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -23,27 +23,33 @@ SOURCES = {
     "truncation": "the series is cut off",
     "rounding": "in solving and in evaluating",
 }
+Value = TypeVar("Value")
+SHOWN_STEPS = 6  # of Newton's
+HALF, NEARLY_ALL = 0.5, 0.9  # the share of the digits to keep: as a rule, and with coarse data
+DATA_ROUNDINGS = 16  # an error this far below the rounding of coarse data is not due to them
+Count: TypeAlias = Any  # an int or, on a rectangle, a pair: a union would burden every use
 
 
-class Lazy:
+class Lazy(Generic[Value]):
     """A value computed when it is first asked for, which then lets go of what it needed."""
 
-    def __init__(self, compute: Callable[[], Any]) -> None:
-        self._compute: Callable[[], Any] | None = compute
-        self._value: Any = None
+    _value: Value
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute: Callable[[], Value] | None = compute
 
     @staticmethod
-    def of(value: Any) -> Lazy:
+    def of(value: Value) -> Lazy[Value]:
         """A value that is known already."""
         return Lazy(lambda: value)
 
-    def __call__(self) -> Any:
+    def __call__(self) -> Value:
         if (compute := self._compute) is not None:
             self._value = compute()
             self._compute = None
         return self._value
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {"_value": portable(self()), "_compute": None}
 
 
@@ -67,20 +73,27 @@ class Report:
         For an eigenfunction, an estimate, erring high, of the error of its eigenvalue.
     """
 
-    n: Any
-    k: Any
-    m: Any
-    representation_error: Number
-    truncation_error: Number
-    rounding_error: Number
-    _size: Number
+    n: Count
+    k: Count
+    m: Count
     _arithmetic: Arithmetic
-    _cond: Lazy
-    _residuals: Lazy = field(default_factory=lambda: Lazy.of(np.zeros(0)))
+    _cond: Lazy[Number]
+    _residuals: Lazy[Array] = field(default_factory=lambda: Lazy.of(np.zeros(0)))
     _bits: float = math.inf  # the precision of data that are coarser than the working one
     _remedy: str = ""  # for a large truncation error
+    _size: Number = 0
+    representation_error: Number = 0
+    truncation_error: Number = 0
+    rounding_error: Number = 0
     iterations: tuple[float, ...] = ()
     eigenvalue_error: Number = None
+
+    def _with(self, errors: Sequence[Number], size: Number) -> Report:
+        """This report for a solution of this size, with errors in the order of SOURCES."""
+        a, b, c = (self._arithmetic.export(self._arithmetic.number(x)) for x in errors)
+        return replace(
+            self, representation_error=a, truncation_error=b, rounding_error=c, _size=size
+        )
 
     def __getstate__(self) -> dict[str, object]:
         return {name: portable(x) for name, x in vars(self).items()}
@@ -105,8 +118,7 @@ class Report:
     @property
     def residuals(self) -> Array:
         """The scaled residual, relative to the data, with 0, 1, ..., n columns."""
-        residuals: Array = self._residuals()
-        return residuals
+        return self._residuals()
 
     @property
     def _parts(self) -> dict[str, Number]:
@@ -130,7 +142,7 @@ class Report:
             known = int(self._bits * math.log10(2)) + 1
             rows.append(("data", f"{known} digits", "some data are known no better than this"))
         if self.iterations:
-            steps = ", ".join(f"{step:.0e}" for step in self.iterations[-6:])
+            steps = ", ".join(f"{step:.0e}" for step in self.iterations[-SHOWN_STEPS:])
             rows.append(("iterations", str(len(self.iterations)), f"Newton's last steps: {steps}"))
         return [
             *rows,
@@ -146,10 +158,9 @@ class Report:
         return "\n".join(f"{a:{left}}  {b:>{middle}}  {c}" for a, b, c in rows)
 
     def _repr_html_(self) -> str:
-
         return html_table(None, self._rows(), "lrl")
 
-    def plot(self, ax: Any = None) -> Axes:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw how the QR converged, and return the axes.
 
         Examples
@@ -157,15 +168,15 @@ class Report:
         >>> from infla import Derivative, dirichlet, solve
         >>> ax = solve(Derivative() - 1, 0, dirichlet(left=1)).report.plot()
         """
-
         return plot_report(self.residuals, self.k, self._size and self.error / self._size, ax)
 
 
-def named_errors(errors: Sequence[Number], arithmetic: Arithmetic) -> dict[str, Any]:
-    """The three sources, in the order of SOURCES, as fields of a report."""
-    return {
-        f"{name}_error": arithmetic.export(arithmetic.number(x)) for name, x in zip(SOURCES, errors)
-    }
+class Reported(Protocol):
+    """A result with its report."""
+
+    @property
+    def report(self) -> Report:
+        """How it was found, and how wrong it may be."""
 
 
 def size_for(report: Report, reports: Sequence[Report]) -> Number:
@@ -184,12 +195,10 @@ def diagnosis(report: Report) -> str:
     parts = report._parts
     source = max(parts, key=parts.__getitem__)
     if is_data_limited(report):
-        source, remedy = (
-            "representation",
-            (
-                "Some data were computed in double, or at a lower precision. Build them inside "
-                "precision(...), or pass callables that keep mpmath's digits."
-            ),
+        source = "representation"
+        remedy = (
+            "Some data were computed in double, or at a lower precision. Build them inside "
+            "precision(...), or pass callables that keep mpmath's digits."
         )
     elif source == "truncation":
         remedy = report._remedy or "Raise n, or leave it out."
@@ -203,13 +212,19 @@ def diagnosis(report: Report) -> str:
     return f"The largest source is {source} error ({SOURCES[source]}). {remedy}"
 
 
+def tolerated(tol: Number, arithmetic: Arithmetic, data_bits: float = math.inf) -> Number:
+    """The relative error that passes with no warning. `data_bits` are those of limiting data."""
+    if tol or data_bits == math.inf:
+        return tol or arithmetic.eps**HALF
+    return min(arithmetic.eps**NEARLY_ALL, arithmetic.number(2) ** -data_bits / DATA_ROUNDINGS)
+
+
 def warn_if_inaccurate(reports: Sequence[Report], tol: Number) -> None:
     """Warn, once, if an error is above `tol` or, with no `tol`, half of the digits are lost."""
     for report in reports:
-        size, error, arithmetic = size_for(report, reports), report.error, report._arithmetic
-        level = tol or arithmetic.eps ** (0.9 if is_data_limited(report) else 0.5)
-        if not tol and is_data_limited(report):
-            level = min(level, arithmetic.number(2) ** -report._bits / 16)
+        size, error = size_for(report, reports), report.error
+        bits = report._bits if is_data_limited(report) else math.inf
+        level = tolerated(tol, report._arithmetic, bits)
         if error == math.inf or error > level * size > 0:
             digits = int(report._correct_digits)
             claim = (

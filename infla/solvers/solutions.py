@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from operator import index as integer
-from typing import Any, NoReturn
+from typing import NoReturn, SupportsIndex, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from infla.functions.fun import Fun, Several, read_only
+from infla.functions.fun import Fun, Item, Several, read_only
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
 from infla.operators.spaces.series import Pieces, Series, Tracking
 from infla.solvers.report import Report
+
+SHAPED = 4096  # coefficients of a solution that its error samples follow
+WILDEST = 10  # times its size: the error that a solution with no digit passes on
 
 
 class Solution(Fun):
@@ -31,9 +36,9 @@ class Solution(Fun):
 
 def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) -> Array:
     """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
-    keep, seed = min(len(c), 4096), noise.seed_of(c)
+    keep, seed = min(len(c), SHAPED), noise.seed_of(c)
     shape = padded(np.abs(c[:keep]) / (np.abs(c).sum() or 1), keep + 2, arithmetic)
-    shape[:3] += 0.25
+    shape[:3] += 1 / 4
     shape *= error / 4
     shape[keep:] += cut / 2 if keep == len(c) else 0
     return np.asarray(shape * noise.pattern(keep + 2, seed))
@@ -43,7 +48,7 @@ def solution(pieces: Pieces, report: Report) -> Solution:
     """A Fun that carries its report, and remembers the report's error through arithmetic."""
     arithmetic = pieces[0].arithmetic
     error, cut = (
-        arithmetic.number(min(x, 10 * report._size))
+        arithmetic.number(min(x, WILDEST * report._size))
         for x in (report.error, report.truncation_error)
     )
     result = Solution._of(
@@ -78,7 +83,7 @@ class SequenceSolution:
         """How it was found, and how wrong any entry may be."""
         return self._report
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: SupportsIndex | slice | ArrayLike) -> Number:
         c, arithmetic = self._series.c, self._series.arithmetic
         if isinstance(key, slice):
             if key.stop is None or key.stop < 0:
@@ -94,7 +99,7 @@ class SequenceSolution:
     def __iter__(self) -> NoReturn:
         raise TypeError("the sequence is infinite. Use v.coefficients, or a slice such as v[:10].")
 
-    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+    def __array__(self, *_: object, **__: object) -> NoReturn:
         self.__iter__()
 
     def __repr__(self) -> str:
@@ -102,16 +107,19 @@ class SequenceSolution:
 
 
 @rules.compose.register(Operator, SequenceSolution)
-def _apply(operator: Operator, v: SequenceSolution) -> Any:
+def _apply(operator: Operator, v: SequenceSolution) -> Number:
     return operator @ v.coefficients
 
 
-def packed(solutions: list[Any]) -> Any:
+Unknown: TypeAlias = Solution | SequenceSolution
+
+
+def packed(solutions: Sequence[Item]) -> Item | Several[Item]:
     """One solution, or a tuple for a system."""
     return solutions[0] if len(solutions) == 1 else Several(solutions)
 
 
-def with_report(pieces: Pieces, report: Report) -> Solution | SequenceSolution:
+def with_report(pieces: Pieces, report: Report) -> Unknown:
     """An unknown as users get it."""
     return (
         solution(pieces, report)

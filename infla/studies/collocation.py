@@ -7,7 +7,7 @@ is imposed at n - N Chebyshev zeros (Driscoll and Hale, 2016), so any conditions
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 import scipy
@@ -24,9 +24,10 @@ from infla.problems.problem import Problem
 from infla.problems.symbol import symbol
 from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
 from infla.solvers.report import Lazy
-from infla.solvers.solutions import Solution, solution
+from infla.solvers.solutions import Solution, Unknown, solution
 
 MAX_N = 4096
+BEYOND = 100  # times the coefficients past n: the most of the error that is put down to truncation
 
 
 def interpolant(values: Array) -> Array:
@@ -57,7 +58,7 @@ class Collocation:
         slope = (slope - np.diag(slope.sum(axis=1))) / half_length(interval, DOUBLE)
         transform = interpolant(np.eye(n))
         terms = symbol(problem.grid[0, 0], interval)
-        power, body = chebvander(self.points, n - 1) @ transform, 0
+        power, body = chebvander(self.points, n - 1) @ transform, np.zeros(1)
         for order in range(max(terms) + 1):
             power = power @ slope if order else power
             body = body + chebval(self.points, terms.get(order, [0]))[:, None] * power
@@ -89,9 +90,9 @@ class Collocation:
         reference = ULTRASPHERICAL.solver(self.problem).solve(sides, values, Options())[0]
         b = self.right_side(sides, values)
         u = self.values(b)
-        c, truth, known = interpolant(u), reference.coefficients, reference.report
+        c, truth, known = interpolant(u), cast(Array, reference.coefficients), reference.report
         gap = 2 * peak(summed(c, -truth, DOUBLE))[0]
-        cut = min(gap, 100 * np.abs(truth[self.n - len(values) :]).sum())
+        cut = min(gap, BEYOND * np.abs(truth[self.n - len(values) :]).sum())
         report = replace(
             known,
             n=self.n,
@@ -113,7 +114,7 @@ class Collocating(Method):
 
     def solve(
         self, problem: Problem, sides: list[Series], values: list[Series], options: Options
-    ) -> list[Any]:
+    ) -> list[Unknown]:
         if options.n is None:
             raise ValueError(
                 'method="collocation" has no adaptive form. Give it a size, as in n=64.'

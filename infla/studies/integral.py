@@ -7,7 +7,6 @@ derivatives are banded integrals of these.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.functions.kernels import IntegralOperator
@@ -76,11 +75,11 @@ def _evaluation(operator: Evaluation, space: Integrated) -> Form:
     form = derivative_on(space, operator._order)
     form = form.into(space.chebyshev) if isinstance(form.range, Integrated) else form
     point = Evaluation(operator._place(space.chebyshev.interval))
-    return Form.after(rules.lower(point, form.range), form)
+    return rules.lower(point, form.range).after(form)
 
 
 @rules.lower.register((Antiderivative, Functional, Integral, IntegralOperator), Integrated)
-def _on_coefficients(operator: Operator, space: Integrated) -> Any:
+def _on_coefficients(operator: Operator, space: Integrated) -> Form:
     return rules.lower(operator, space.chebyshev).after(forms.conversion(space, space.chebyshev))
 
 
@@ -89,7 +88,7 @@ def scheme(problem: Problem) -> Scheme:
     chebyshev = Chebyshev._of(problem.mesh)
     order = problem.structure.order
     space = Integrated(chebyshev, len(problem.rows) if order is None else order)
-    form: Form = rules.lower(problem.grid[0, 0], space)
+    form = rules.lower(problem.grid[0, 0], space)
     form = form.into(chebyshev) if isinstance(form.range, Integrated) else form
     conditions = [{0: rules.lower(row[0, 0], space)} for row in problem.rows]
     equations = BlockForm({(0, 0): form}, [space], [form.range])

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import DTypeLike
 
 from infla.adaptive.chopping import chop
 from infla.adaptive.partition import effective_condition, inverse_norm
 from infla.adaptive.qr import AdaptiveQR, Sweep
 from infla.adaptive.stopping import fixed
 from infla.operators.numbers import DOUBLE, Array, noise, norm, padded, summed, support
-from infla.operators.spaces.series import Series
+from infla.operators.spaces.series import Linear, Series
 from infla.problems.problem import Problem
 from infla.solvers.linear.solver import Method
 from infla.studies.collocation import Collocation, interpolant
 from infla.studies.reference import FINE, RoundedSystem
 
 DENSE = 300  # the size up to which singular values are all computed
+PERCENT = 100  # the Cauchy error compares n with a size that is one part in this larger
+LANCZOS, VECTORS, SEED = 1e-8, 40, 6  # the tolerance for larger ones, their space and their start
+SPLITTER = 2.0**27 + 1  # Veltkamp's, which halves a significand
 
 
 def distance(x: Array, y: Array) -> float:
@@ -28,22 +31,17 @@ def distance(x: Array, y: Array) -> float:
 
 
 def _larger(n: int) -> int:
-    return -(-101 * n // 100)
+    return n - (-n // PERCENT)
 
 
-def _two_norm(times: Any, adjoint: Any, n: int, dtype: Any) -> float:
-    start = noise.pattern(n, 6, 1)[0]
+def _two_norm(times: Linear, adjoint: Linear, n: int, dtype: DTypeLike) -> float:
+    start = noise.pattern(n, SEED, 1)[0]
     unit = norm(times(start)) / norm(start)
     gram = scipy.sparse.linalg.LinearOperator(
         (n, n), lambda x: adjoint(times(x.ravel()) / unit) / unit, dtype=dtype
     )
-    return float(
-        unit
-        * scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=1e-8, ncv=40, return_eigenvectors=False)[
-            0
-        ]
-        ** 0.5
-    )
+    square = scipy.sparse.linalg.eigsh(gram, 1, v0=start, tol=LANCZOS, ncv=VECTORS)[0][0]
+    return float(unit * square**0.5)
 
 
 class BandedMeasures:
@@ -116,7 +114,7 @@ def _exact_residual(a: Array, x: Array, b: Array) -> Array:
         ) + 1j * _exact_residual(np.hstack([a.imag, a.real]), stacked, b.imag)
 
     def halves(y: Array) -> tuple[Array, Array]:
-        high = y * (2.0**27 + 1)
+        high = y * SPLITTER
         high -= high - y
         return high, y - high
 

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Goal, fixed, grow
-from infla.functions.fun import Fun
+from infla.functions.fun import Data, Fun
 from infla.operators.matrices.bands import Band
-from infla.operators.numbers import Array, arithmetic_of
+from infla.operators.numbers import DOUBLE, Array, arithmetic_of
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import using
+from infla.operators.numbers.sampling import UserFunction
 from infla.operators.spaces.forms import BlockForm, Form
 from infla.operators.spaces.space import Sequences
+from infla.problems.conditions import Conditions
 from infla.problems.problem import Problem
 from infla.solvers.linear.solver import ULTRASPHERICAL, Options, Solver
 
 FINE = arithmetic_of(256)
+REFERENCE = FINE.eps**0.6  # its tolerance: far below any error of a double, at a fraction of the n
 
 
 class Promoted(Band):
@@ -58,8 +59,8 @@ class RoundedSystem:
         self.basis = solver.scheme.basis and Promoted(solver.scheme.basis)
         self.f = FINE.array(f)
         # Rounded entries leave an overdetermined system consistent only to their own precision.
-        slack = 2.0**-52 * solver.problem.is_overdetermined
-        outcome = grow(self.qr, self.f, Goal(FINE.eps**0.6, FINE.longest, noise=slack))
+        slack = DOUBLE.eps * solver.problem.is_overdetermined
+        outcome = grow(self.qr, self.f, Goal(REFERENCE, FINE.longest, noise=slack))
         if outcome.failure:
             raise ConvergenceError(
                 f"the 256-bit reference is not resolved {outcome.failure}. Study a smaller problem."
@@ -74,12 +75,12 @@ class RoundedSystem:
         return self.limit if n >= self.size else self._coefficients(fixed(self.qr, self.f, n)[1].u)
 
 
-def truth(exact: Callable[[Any], Any] | None, problem: Problem, conditions: Any, f: Any) -> Array:
+def truth(exact: UserFunction | None, problem: Problem, conditions: Conditions, f: Data) -> Array:
     """The coefficients of the solution of the problem as it was posed."""
     with using(FINE):
         if exact is not None:
-            return Fun(exact, problem.mesh, tol=FINE.eps**0.6)._pieces[0].c
+            return Fun(exact, problem.mesh, tol=REFERENCE)._pieces[0].c
         fine = Problem(problem.operator, conditions, problem.setting)
         solver = ULTRASPHERICAL.solver(fine)
         right = solver.right_side(*fine.data(f))
-        return solver.grow(right, Options(FINE.eps**0.6), 2.0**-52 * fine.is_overdetermined).u
+        return solver.grow(right, Options(REFERENCE), DOUBLE.eps * fine.is_overdetermined).u

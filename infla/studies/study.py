@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from infla.adaptive.progress import tick, watching
 from infla.display.convergence import plot_study
 from infla.display.tables import html_table
+from infla.functions.fun import Data
+from infla.operators.algebra.base import Operator
 from infla.operators.numbers import DOUBLE, Array
+from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.precision import using
+from infla.operators.numbers.sampling import UserFunction
 from infla.operators.spaces.chebyshev import chebyshev
+from infla.problems.conditions import Listed
 from infla.problems.problem import Problem, posed
 from infla.solvers.linear.solver import checked_size
 from infla.studies.collocation import Collocating
@@ -78,24 +83,22 @@ class Study:
         return "\n".join("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
 
     def _repr_html_(self) -> str:
-
         return html_table(*self._table(), "r" * len(fields(self)))
 
-    def plot(self, *quantities: str, ax: Any = None) -> Axes:
+    def plot(self, *quantities: str, ax: Axes | None = None) -> Axes:
         """Draw the named quantities against n, by default the errors, and return the axes."""
-
         return plot_study(self.to_dict(), quantities, ax)
 
 
 def study(
-    L: Any,
-    f: Any,
-    bc: Any,
+    L: Operator,
+    f: Data,
+    bc: Listed,
     sizes: Iterable[int],
-    exact: Callable[[Any], Any] | None = None,
+    exact: UserFunction | None = None,
     method: str = "ultraspherical",
     *,
-    domain: Any = None,
+    domain: Domain | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Solve one problem in double precision at each size, and measure it against 256 bits.
@@ -124,7 +127,6 @@ def study(
     >>> bool(np.isclose(s.cond[1], s.cond[2]) and s.kappa_inf[2] > 2 * s.kappa_inf[1])
     True
     """
-
     kind = (
         CollocationMeasures
         if isinstance(chosen := method_named(method), Collocating)

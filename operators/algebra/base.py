@@ -4,9 +4,23 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    Literal,
+    NamedTuple,
+    NoReturn,
+    SupportsIndex,
+    TypeAlias,
+    TypeGuard,
+    TypeVar,
+    cast,
+    overload,
+)
 
 from infla.operators.algebra import rules
+from infla.operators.matrices.bands import Sparse
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_number, whole
 from infla.operators.numbers.domains import UNIT, Mesh
 from infla.operators.numbers.precision import using, working
@@ -18,6 +32,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_BLOCK = 2**28  # entries in a dense slice
+_Value = TypeVar("_Value")
+_Kind = TypeVar("_Kind")
+Index: TypeAlias = SupportsIndex | slice
 
 
 class Signature(NamedTuple):
@@ -30,14 +47,14 @@ class Signature(NamedTuple):
     columns: int = 1  # the functions that it takes; 0 for a number
 
 
-class _Derived:
+class _Derived(Generic[_Value]):
     """A property that a subclass may replace by plain assignment."""
 
-    def __init__(self, getter: Callable[[Any], Any]) -> None:
+    def __init__(self, getter: Callable[..., _Value]) -> None:
         self.getter, self.__doc__ = getter, getter.__doc__
 
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        return self if instance is None else self.getter(instance)
+    def __get__(self, instance: object, owner: object = None) -> _Value:
+        return cast(_Value, self) if instance is None else self.getter(instance)
 
 
 class Operator:
@@ -74,7 +91,7 @@ class Operator:
         return self[i, j]
 
     @_Derived
-    def bandwidths(self) -> tuple[Any, Any]:
+    def bandwidths(self) -> tuple[int, Number]:
         """(l, u): entry (i, j) is zero unless -l <= j - i <= u. A dense row makes u infinite."""
         if self._known is None:
             raise TypeError(f"{type(self).__name__} must set bandwidths = (lower, upper).")
@@ -88,8 +105,7 @@ class Operator:
     @_Derived
     def range_space(self) -> Space:
         """The space that the rows stand for."""
-        space: Space = self.domain_space if self._known is None else self._form().range
-        return space
+        return self.domain_space if self._known is None else self._form().range
 
     @property
     def _signature(self) -> Signature:
@@ -119,7 +135,7 @@ class Operator:
         for operand in self._operands:
             yield from operand._walk()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_forms"}
 
     def on(self, space: Space) -> Operator:
@@ -134,7 +150,7 @@ class Operator:
         """
         return _built(rules.bind, self, space)
 
-    def __getitem__(self, key: tuple[Any, Any]) -> Any:
+    def __getitem__(self, key: Index | tuple[Index, Index]) -> Number:
         if self._signature.rows == 0 and not isinstance(key, tuple):
             key = (0, key)
         if not isinstance(key, tuple) or len(key) != 2:
@@ -148,7 +164,7 @@ class Operator:
         picks = tuple(slice(None) if isinstance(k, slice) else 0 for k in key)
         return working().export(dense[picks])
 
-    def to_sparse(self, rows: int, columns: int) -> Any:
+    def to_sparse(self, rows: int, columns: int) -> Sparse:
         """The top left corner, as a SciPy CSR array in double precision.
 
         Examples
@@ -164,7 +180,9 @@ class Operator:
                 raise ValueError(f"that corner has over {MAX_BLOCK} entries. Take a smaller one.")
             return form.sparse(rows, columns)
 
-    def spy(self, n: int | None = None, *, bc: Any = (), f: Any = None, ax: Any = None) -> Axes:
+    def spy(
+        self, n: int | None = None, *, bc: object = (), f: object = None, ax: Axes | None = None
+    ) -> Axes:
         """Draw where the entries are, and return the axes.
 
         Parameters
@@ -187,11 +205,16 @@ class Operator:
         axes: Axes = rules.spy(self, n, bc, f, ax)
         return axes
 
-    def __add__(self, other: Any) -> Operator:
+    @overload
+    def __add__(self, other: Acting[_Kind]) -> Acting[_Kind]: ...
+    @overload
+    def __add__(self, other: object) -> Operator: ...
+
+    def __add__(self, other: object) -> Operator:
         operand = rules.coerce(other)
         return NotImplemented if operand is None else _built(rules.add, self, operand)
 
-    def __radd__(self, other: Any) -> Operator:
+    def __radd__(self, other: object) -> Operator:
         operand = rules.coerce(other)
         return NotImplemented if operand is None else _built(rules.add, operand, self)
 
@@ -201,17 +224,17 @@ class Operator:
     def __pos__(self) -> Operator:
         return self
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: object) -> Operator:
         operand = rules.coerce(other)
         return NotImplemented if operand is None else self + -operand
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: object) -> Operator:
         return (-self).__radd__(other)
 
-    def __rmul__(self, other: Any) -> Operator:
+    def __rmul__(self, other: object) -> Operator:
         return _built(rules.scale, other, self)
 
-    def __mul__(self, other: Any) -> Operator:
+    def __mul__(self, other: object) -> Operator:
         if isinstance(other, Operator):
             raise TypeError("A * B is ambiguous for two operators. Write A @ B to compose them.")
         if not is_number(other) and rules.coerce(other) is not None:
@@ -221,13 +244,17 @@ class Operator:
             )
         return self.__rmul__(other)
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: object) -> Operator:
         return _built(rules.divide, self, other)
 
-    def __matmul__(self, other: Any) -> Any:
+    @overload
+    def __matmul__(self, other: Operator) -> Operator: ...
+    @overload
+    def __matmul__(self, other: object) -> Any: ...
+    def __matmul__(self, other: object) -> object:
         return rules.compose(self, other)
 
-    def __rmatmul__(self, other: Any) -> NoReturn:
+    def __rmatmul__(self, other: object) -> NoReturn:
         raise TypeError(
             "in a @ A, a must be an operator. To multiply by a Fun, write a * A; so (a u')' is "
             "D @ (a * D)."
@@ -237,15 +264,35 @@ class Operator:
         return _built(rules.power, self, whole(exponent, "the power of an operator"))
 
     def __repr__(self) -> str:
-        return str(rules.present(self, "repr"))
+        return rules.present(self, "repr")
 
     def _repr_latex_(self) -> str:
-        return str(rules.present(self, "latex"))
+        return rules.present(self, "latex")
 
 
-def _built(rule: rules.Rule, *operands: Any) -> Operator:
-    operator: Operator = rule(*operands)
-    return operator
+class Acting(Operator, Generic[_Kind]):
+    """An operator whose algebra, for a type checker, keeps what it acts on."""
+
+    if TYPE_CHECKING:
+
+        def __add__(self, other: object) -> Acting[_Kind]: ...  # type: ignore[override]
+        def __neg__(self) -> Acting[_Kind]: ...
+
+        __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = __add__
+
+
+OnSequences: TypeAlias = Acting[Literal["sequences"]]
+OnSystems: TypeAlias = Acting[Literal["systems"]]
+OnPlane: TypeAlias = Acting[Literal["plane"]]
+
+
+def _built(rule: rules.Open, *operands: object) -> Operator:
+    return cast(Operator, rule(*operands))
+
+
+def is_plane(x: object) -> TypeGuard[Operator]:
+    """Whether this is an operator on a rectangle."""
+    return isinstance(x, Operator) and x._signature.kind == "plane"
 
 
 def bound_to(space: Space) -> Signature:
@@ -262,7 +309,7 @@ def default_space(signature: Signature) -> Space:
     return Sequences() if signature.kind == "sequences" else chebyshev(signature.mesh or UNIT)
 
 
-def _indices(key: Any, length: int | None) -> range:
+def _indices(key: object, length: int | None) -> range:
     if isinstance(key, numbers.Integral):
         key = int(key)
         if key < 0 or (length is not None and key >= length):

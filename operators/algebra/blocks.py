@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.base import OnSystems, Operator, Signature
 from infla.operators.algebra.calculus import (
     Antiderivative,
     Coefficient,
@@ -23,7 +23,7 @@ from infla.operators.algebra.calculus import (
 )
 from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum, joined
 from infla.operators.algebra.functionals import End, Evaluation, Integral
-from infla.operators.numbers import is_number
+from infla.operators.numbers import Number, is_number
 from infla.operators.numbers.domains import Mesh, coincide, distance, intervals, point
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import working
@@ -32,7 +32,7 @@ from infla.operators.spaces.series import Series
 Grid: TypeAlias = dict[tuple[int, int], Operator]
 
 
-class Block(Operator):
+class Block(OnSystems):
     """A matrix of operators, which acts on several functions or sequences at once.
 
     Its own rows and columns interlace the blocks', so it is banded if they are.
@@ -54,7 +54,7 @@ class Block(Operator):
     True
     """
 
-    def __init__(self, rows: Sequence[Sequence[Any]]) -> None:
+    def __init__(self, rows: Sequence[Sequence[object]]) -> None:
         lists = isinstance(rows, (list, tuple, np.ndarray)) and all(
             isinstance(row, (list, tuple, np.ndarray)) for row in rows
         )
@@ -92,7 +92,7 @@ class Jump(Sum):
     -0.5
     """
 
-    def __init__(self, x: Any, order: int = 0) -> None:
+    def __init__(self, x: Number, order: int = 0) -> None:
         right, left = (Evaluation(point(x), order, side=side) for side in ("right", "left"))
         super().__init__((right, Scaled(-1, left)), right._signature)
 

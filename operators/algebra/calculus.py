@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+import numpy as np
 
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature, bound_to
 from infla.operators.algebra.expressions import Bound, Identity
 from infla.operators.matrices.bands import Unit
-from infla.operators.numbers import Arithmetic, support, whole
+from infla.operators.numbers import Arithmetic, Array, support, whole
 from infla.operators.numbers.domains import UNIT, Mesh
 from infla.operators.numbers.precision import working
 from infla.operators.spaces import forms
@@ -21,7 +21,7 @@ MAX_ORDER = 100
 ON_FUNCTIONS = Signature("functions")
 
 
-def checked_order(order: Any) -> int:
+def checked_order(order: int) -> int:
     """The order of a derivative, checked."""
     if whole(order, "the order of a derivative") > MAX_ORDER:
         raise ValueError(f"the order of a derivative is limited to {MAX_ORDER}, not {order}.")
@@ -86,7 +86,7 @@ class Multiplication(Operator):
            [0. , 0.5, 0. ]])
     """
 
-    def __init__(self, a: Any) -> None:
+    def __init__(self, a: object) -> None:
         operand = None if isinstance(a, Operator) else rules.coerce(a)
         if operand is None:
             raise TypeError(f"Multiplication takes a Fun or a number, not {a!r:.60}. Try Fun(a).")
@@ -131,8 +131,7 @@ def derivative_on(space: Space, order: int) -> Form:
 
 @rules.on_numbers.register(Operator)
 def _on_numbers(multiplier: Operator) -> Operator:
-    product: Operator = multiplier @ Constant(multiplier._signature.mesh or UNIT)
-    return product
+    return multiplier @ Constant(multiplier._signature.mesh or UNIT)
 
 
 @rules.compose.register(Derivative, Derivative)
@@ -141,7 +140,7 @@ def _add_orders(left: Derivative, right: Derivative) -> Derivative:
 
 
 @rules.lower.register(Derivative, object)
-def _lower_derivative(operator: Derivative, space: Space) -> Any:
+def _lower_derivative(operator: Derivative, space: Space) -> Form:
     return derivative_on(space, operator._order)
 
 
@@ -152,12 +151,12 @@ def _lower_conversion(operator: Conversion, space: Space) -> Form:
 
 
 @rules.lower.register(Multiplication, object)
-def _lower_multiplication(operator: Multiplication, space: Space) -> Any:
+def _lower_multiplication(operator: Multiplication, space: Space) -> Form:
     return rules.lower(operator._operands[0], space)
 
 
 @rules.lower.register(Coefficient, object)
-def _lower_coefficient(operator: Coefficient, space: Space) -> Any:
+def _lower_coefficient(operator: Coefficient, space: Space) -> Form:
     a = operator.series_in(space.base(), working()).c
     if support(a) <= 1:
         return forms.identity(space).scaled(working().number(a[0]))
@@ -172,8 +171,8 @@ def _lower_constant(operator: Constant, space: Scalars) -> Form:
     return Form(space, range_, working(), (), ((one, _first_entry),))
 
 
-def _first_entry(start: int, stop: int) -> Any:
-    return [int(j == 0) for j in range(start, stop)] * working().array(1)
+def _first_entry(start: int, stop: int) -> Array:
+    return working().array(np.arange(start, stop) == 0)
 
 
 @rules.lower.register(Antiderivative, object)
@@ -192,7 +191,7 @@ def _act_derivative(operator: Derivative, u: Series) -> Series:
 
 
 @rules.act.register(Multiplication, Series)
-def _act_multiplication(operator: Multiplication, u: Series) -> Any:
+def _act_multiplication(operator: Multiplication, u: Series) -> object:
     return rules.act(operator._operands[0], u)
 
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.base import OnSequences, Operator, Signature
 from infla.operators.matrices.bands import Diagonals, Row
-from infla.operators.numbers import Array, given, whole
+from infla.operators.numbers import Array, Number, given, whole
 from infla.operators.numbers.precision import using, working
-from infla.operators.numbers.sampling import sample
+from infla.operators.numbers.sampling import UserFunction, sample
 from infla.operators.spaces import forms
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, Tracking, checked
@@ -23,7 +22,7 @@ from infla.operators.spaces.space import Sequences, Space
 MAX_OFFSET = 10**5
 
 
-class Banded(Operator):
+class Banded(OnSequences):
     """Any infinite banded matrix, acting on plain sequences.
 
     Parameters
@@ -42,7 +41,7 @@ class Banded(Operator):
 
     _known = Signature("sequences")
 
-    def __init__(self, diagonals: Mapping[int, Any]) -> None:
+    def __init__(self, diagonals: Mapping[int, UserFunction | Number]) -> None:
         if not isinstance(diagonals, Mapping):
             raise TypeError("Banded takes a dict from offsets to entries, such as {-1: 1, 0: -2}.")
         self._diagonals = {
@@ -55,7 +54,7 @@ class Banded(Operator):
             raise ValueError(f"offsets are limited to {MAX_OFFSET}.")
 
 
-def indexed(function: Callable[..., Any], owner: Operator) -> Row:
+def indexed(function: UserFunction, owner: Operator) -> Row:
     """A user's function of the index, at the working precision."""
     arithmetic = working()
 
@@ -78,7 +77,7 @@ def _lower_banded(operator: Banded, space: Sequences) -> Form:
     return _by_diagonals(space, space, entries)
 
 
-def _by_diagonals(domain: Space, range_: Space, entries: dict[int, Any]) -> Form:
+def _by_diagonals(domain: Space, range_: Space, entries: dict[int, Row | Number]) -> Form:
     """Each of a few diagonals is a term of its own, as it may be wrong in every row at once."""
     groups = [{d: x} for d, x in entries.items()] if len(entries) <= forms.MAX_TERMS else [entries]
     return Form(domain, range_, working(), tuple(Diagonals(group, working()) for group in groups))
@@ -107,7 +106,7 @@ def act_by_matrix(operator: Operator, u: Series) -> Series:
     """The action of an operator that is known only by its entries."""
     arithmetic = u.arithmetic
     with using(arithmetic):
-        form: Form = rules.lower(operator, u.space)
+        form = rules.lower(operator, u.space)
 
     def image(c: Array) -> Array:
         return form.range.restored(form.apply(c), arithmetic)
@@ -118,7 +117,7 @@ def act_by_matrix(operator: Operator, u: Series) -> Series:
 
 
 @rules.compose.register(Operator, object)
-def _apply_to_coefficients(operator: Operator, vector: Any) -> Any:
+def _apply_to_coefficients(operator: Operator, vector: object) -> object:
     """A @ v for a list or array, which is zero past its end."""
     if not isinstance(vector, (list, tuple, np.ndarray)):
         return NotImplemented

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-from typing import Any
 
 import numpy as np
 
@@ -110,7 +109,7 @@ def widened(operator: Operator, count: int) -> Operator:
 
 
 @rules.coerce.register(object)
-def _coerce(x: Any) -> Operator | None:
+def _coerce(x: object) -> Operator | None:
     if isinstance(x, Operator):
         return x
     if inspect.isroutine(x) or isinstance(x, np.ufunc):
@@ -148,7 +147,7 @@ def _compose(left: Operator, right: Operator) -> Operator:
 
 
 @rules.scale.register(object, Operator)
-def _scale(factor: Any, operator: Operator) -> Any:
+def _scale(factor: Number, operator: Operator) -> object:
     if getattr(factor, "ndim", None) == 0:
         factor = factor.item()
     if is_number(factor):
@@ -162,7 +161,7 @@ def _scale(factor: Any, operator: Operator) -> Any:
 
 
 @rules.divide.register(Operator, object)
-def _divide(operator: Operator, divisor: Any) -> Operator:
+def _divide(operator: Operator, divisor: object) -> Operator:
     if not is_number(divisor):
         raise TypeError(
             "an operator can only be divided by a number. For a Fun, write (1 / a) * A."
@@ -185,7 +184,7 @@ def _power(operator: Operator, exponent: int) -> Operator:
 
 
 @rules.bind.register(Operator, object)
-def _bind(operator: Operator, space: Any) -> Operator:
+def _bind(operator: Operator, space: object) -> Operator:
     chosen, mesh = checked_space(space, "on()"), operator._signature.mesh
     if mesh and operator._signature.kind == "functions" and not stated_interval(chosen):
         chosen = chosen.on((mesh[0], mesh[-1]))
@@ -204,7 +203,7 @@ def _lower_sum(operator: Sum, space: Space) -> Form:
 
 @rules.lower.register(Product, object)
 def _lower_product(operator: Product, space: Space) -> Form:
-    form: Form = rules.lower(operator._operands[-1], space)
+    form = rules.lower(operator._operands[-1], space)
     for factor in operator._operands[-2::-1]:
         form = rules.lower(factor, form.range).after(form)
     return form
@@ -212,13 +211,12 @@ def _lower_product(operator: Product, space: Space) -> Form:
 
 @rules.lower.register(Scaled, object)
 def _lower_scaled(operator: Scaled, space: Space) -> Form:
-    form: Form = rules.lower(operator._operands[0], space)
-    return form.scaled(operator.number())
+    return rules.lower(operator._operands[0], space).scaled(operator.number())
 
 
 @rules.lower.register(Bound, object)
 def _lower_bound(operator: Bound, space: Space) -> Form:
-    form: Form = rules.lower(operator._operands[0], operator.space)
+    form = rules.lower(operator._operands[0], operator.space)
     return form.after(forms.conversion(space, operator.space))
 
 

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
-from typing import Any
 
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
 from infla.operators.algebra.calculus import Derivative, checked_order
 from infla.operators.algebra.custom import indexed
-from infla.operators.numbers import noise, summed
+from infla.operators.numbers import Number, noise, summed
 from infla.operators.numbers.domains import Mesh, Point, outside, point, slack
+from infla.operators.numbers.sampling import UserFunction
 from infla.operators.spaces import forms
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, Tracking
 from infla.operators.spaces.space import Space
 
 _ON_FUNCTIONS = Signature("functions", rows=0)
+SHORT_BITS = 26  # half a significand: a rounded number ends within them once in 10^8 times
 
 
 class Evaluation(Operator):
@@ -43,7 +43,7 @@ class Evaluation(Operator):
 
     _known = _ON_FUNCTIONS
 
-    def __init__(self, x: Any, order: int = 0, *, side: str | None = None) -> None:
+    def __init__(self, x: Number, order: int = 0, *, side: str | None = None) -> None:
         self._x, self._order, self._side = point(x), checked_order(order), checked_side(side)
 
     def _place(self, mesh: Mesh) -> Point:
@@ -93,7 +93,7 @@ class Functional(Operator):
 
     _known = Signature(rows=0)
 
-    def __init__(self, weights: Callable[[Any], Any]) -> None:
+    def __init__(self, weights: UserFunction) -> None:
         if not callable(weights):
             raise TypeError("Functional takes a function of the index, such as lambda j: j == 0.")
         self._weights = weights
@@ -108,7 +108,7 @@ def checked_side(side: str | None) -> str | None:
 
 def is_rounded(x: Point) -> bool:
     """Whether a point may be a rounded one. Short binary fractions, like 60 or 0.25, are not."""
-    return not isinstance(x, float) or not (math.frexp(x)[0] * 2**26).is_integer()
+    return not isinstance(x, float) or not (math.frexp(x)[0] * 2**SHORT_BITS).is_integer()
 
 
 @rules.compose.register(Evaluation, Derivative)

@@ -26,6 +26,7 @@ from infla.operators.spaces.space import Interlaced, Scalars, Space
 SUM, PRODUCT, ATOM = range(3)  # how tightly an expression binds
 CORNER = 6, 8
 SPELT_OUT = 5  # the most terms of a polynomial that is written in powers of x
+NEGLIGIBLE = 1e-14  # of the largest power of x: one that is only rounding
 
 
 def plain(name: str, style: str) -> str:
@@ -44,7 +45,7 @@ def _number(x: Number, style: str, digits: int = 6) -> str:
 def bracketed(operator: Operator, style: str, least: int) -> str:
     """The expression, in brackets if it binds less tightly than `least`."""
     written, binding = rules.text(operator, style)
-    return str(written) if binding >= least else f"({written})"
+    return written if binding >= least else f"({written})"
 
 
 @rules.text.register(Operator, str)
@@ -84,7 +85,7 @@ def _coefficient(operator: Coefficient, style: str) -> tuple[str, int]:
         (_number(c, style) if abs(c) != 1 or c.imag or not k else "-" * int(c.real < 0))
         + ("", "x", f"x^{k}")[min(k, 2)]
         for k, c in enumerate(powers.coef.tolist())
-        if sizes[k] > 1e-14 * sizes.max()
+        if sizes[k] > NEGLIGIBLE * sizes.max()
     ]
     return f"M[{' + '.join(terms).replace('+ -', '- ') or 0}]", ATOM
 
@@ -101,9 +102,8 @@ def _evaluation(operator: Evaluation, style: str) -> tuple[str, int]:
 
 @rules.text.register(Jump, str)
 def _jump(operator: Jump, style: str) -> tuple[str, int]:
-    return bracketed(operator._operands[0], style, SUM).replace("Evaluation", "Jump").replace(
-        "+", ""
-    ), ATOM
+    written = bracketed(operator._operands[0], style, SUM)
+    return written.replace("Evaluation", "Jump").replace("+", ""), ATOM
 
 
 @rules.text.register(Sum, str)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy
@@ -15,6 +15,8 @@ Row: TypeAlias = Callable[[int, int], Array]  # entries start to stop of an infi
 
 WIDE = 320  # diagonals, beyond which dense blocks are a better unit of work than band rows
 CHUNK = 2**18  # entries generated at a time
+STRIPE = 128  # columns of a wide band that are made dense at a time
+Sparse: TypeAlias = "scipy.sparse.csr_array"
 
 
 class Band:
@@ -56,7 +58,7 @@ class Band:
             for start, stop in chunks(rows, CHUNK // self.width):
                 value = band_times(self.diagonals(start, stop), start, self, u, value, size)
             return value, size
-        for start, stop in chunks(len(u), 128):
+        for start, stop in chunks(len(u), STRIPE):
             reach = slice(max(start - self.upper, 0), max(stop + self.lower, 0))
             dense = self.block(range(reach.start, reach.stop), range(start, stop))
             value = value.astype(np.result_type(value, dense), copy=False)
@@ -67,7 +69,7 @@ class Band:
     def left_product(self, row: Callable[[int, int], Array], start: int, stop: int) -> Array:
         """Entries start to stop of (an infinite row) times this matrix."""
         parts = []
-        for first, last in chunks(stop - start, 128):
+        for first, last in chunks(stop - start, STRIPE):
             columns = range(start + first, start + last)
             rows = range(max(columns.start - self.upper, 0), max(columns.stop + self.lower, 1))
             parts.append(row(rows.start, rows.stop).dot(self.block(rows, columns)))
@@ -110,7 +112,7 @@ def band_times(band: Array, start: int, matrix: Band, u: Array, value: Array, si
 class Diagonals(Band):
     """A matrix given by its diagonals: numbers, or functions of a range of rows."""
 
-    def __init__(self, entries: Mapping[int, Any], arithmetic: Arithmetic) -> None:
+    def __init__(self, entries: Mapping[int, Row | Number], arithmetic: Arithmetic) -> None:
         super().__init__(-min(entries), max(entries), arithmetic)
         self.entries = entries
         self.step = 1 if any((offset + self.lower) % 2 for offset in entries) else 2
@@ -242,9 +244,8 @@ def chain(left: Band, right: Band) -> Band:
     return Chain(left, right)
 
 
-def sparse(band: Band, rows: range, columns: range) -> Any:
+def sparse(band: Band, rows: range, columns: range) -> Sparse:
     """A block of a band in double precision, as a SciPy CSR array."""
-
     if band.width > max(WIDE, len(columns)):
         return scipy.sparse.csr_array(band.block(rows, columns))
     entries = band.diagonals(rows.start, rows.stop)

@@ -11,6 +11,10 @@ from infla.operators.matrices.bands import Band
 from infla.operators.numbers import Arithmetic, Array, largest
 from infla.operators.numbers.errors import IllPosedError
 
+DEPENDENT, MET = 16, 256  # roundings: of a row that the others span, and of a condition's miss
+SPARE_DEGREES = 8  # beyond four for each condition, in which conditions may be irregular
+TRIED, SETTLED = 96, 64  # later degrees on which a window is tried; the last, with small weights
+
 
 def _least_norm(a: Array, b: Array, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """For each small system a[i] x = b[i], the shortest solution, and whether it is one."""
@@ -23,10 +27,10 @@ def _least_norm(a: Array, b: Array, arithmetic: Arithmetic) -> tuple[Array, Arra
             overlap = (rows[:, q, :-1] * rows[:, p, :-1].conj()).sum(axis=-1, keepdims=True)
             rows[:, q] -= rows[:, p] * overlap
         length = (np.abs(rows[:, q, :-1]) ** 2).sum(axis=-1, keepdims=True) ** 0.5
-        rows[:, q] *= 1 / np.where(length > 16 * arithmetic.eps, length, np.inf)
+        rows[:, q] *= 1 / np.where(length > DEPENDENT * arithmetic.eps, length, np.inf)
     x = (rows[..., :-1].conj() * rows[..., -1:]).sum(axis=1)
     miss = np.abs((both[..., :-1] * x[:, None]).sum(axis=-1) - both[..., -1]).max(axis=1)
-    return x, np.asarray(miss <= (1 + np.abs(x).sum(axis=1)) * (256 * arithmetic.eps), bool)
+    return x, np.asarray(miss <= (1 + np.abs(x).sum(axis=1)) * (MET * arithmetic.eps), bool)
 
 
 class Recombination(Band):
@@ -40,11 +44,11 @@ class Recombination(Band):
         self, rows: Callable[[int, int], Array], count: int, arithmetic: Arithmetic
     ) -> None:
         self.rows, self.count, self.arithmetic = rows, count, arithmetic
-        head = 4 * count + 8
+        head = 4 * count + SPARE_DEGREES
         for self.window in sorted({count, count + 1, count + 2, 2 * count, 2 * count + 2, head}):
-            weights, good = self._weights(self.window, head + 96)
+            weights, good = self._weights(self.window, head + TRIED)
             first = self.window + int(np.flatnonzero(np.append(True, ~good))[-1])
-            if first <= head and largest(weights[-64:]) <= 2 * 3**count:
+            if first <= head and largest(weights[-SETTLED:]) <= 2 * 3**count:
                 break
         else:
             raise self._error()

@@ -34,7 +34,7 @@ LONG_NUMBER = 2000  # the bits at which that cost has doubled
 class RangeError(IllPosedError):
     """A datum does not fit in a double."""
 
-    def __init__(self, *_: Any) -> None:
+    def __init__(self, *_: object) -> None:
         super().__init__(
             "a number is out of double precision's range. Rescale the problem; or build it inside "
             "precision(20), or give solve the number itself and digits=."
@@ -195,12 +195,12 @@ def finest(*arithmetics: Arithmetic) -> Arithmetic:
     return max(arithmetics, key=lambda arithmetic: arithmetic.bits)
 
 
-def is_finite(x: Any) -> Any:
+def is_finite(x: Number) -> NDArray[np.bool_]:
     """`numpy.isfinite` at any precision."""
     values = np.asarray(x)
     if values.dtype.hasobject:
         return each(lambda value: value - value == 0, values).astype(bool)
-    return np.isfinite(values)
+    return cast(NDArray[np.bool_], np.isfinite(values))
 
 
 def real(x: Array) -> Array:
@@ -274,7 +274,7 @@ def support(x: Array) -> int:
     return len(x) - first if first else 0
 
 
-def given(x: Any, what: str) -> Number:
+def given(x: object, what: str) -> Number:
     """A user's number, checked, and kept with all its digits."""
     if isinstance(x, (np.generic, np.ndarray)) and x.ndim == 0:
         x = x.item()
@@ -286,7 +286,7 @@ def given(x: Any, what: str) -> Number:
     return number
 
 
-def in_range(values: Array, original: Any) -> Array:
+def in_range(values: Array, original: object) -> Array:
     """Numbers rounded to the working precision, unless they have all underflowed."""
     if not values.dtype.hasobject and largest(values) < SMALLEST:
         source = np.asarray(original)
@@ -295,7 +295,7 @@ def in_range(values: Array, original: Any) -> Array:
     return values
 
 
-def whole(x: Any, what: str, least: int = 0) -> int:
+def whole(x: object, what: str, least: int = 0) -> int:
     """A user's integer, checked."""
     if not isinstance(x, numbers.Integral) or isinstance(x, bool):
         raise TypeError(f"{what} must be an integer, but it is {x!r:.60}.")

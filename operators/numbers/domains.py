@@ -7,18 +7,18 @@ import math
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import mpmath
 import numpy as np
 
-from infla.operators.numbers.arithmetic import Arithmetic, Array, Number, show
+from infla.operators.numbers.arithmetic import DOUBLE, SMALLEST, Arithmetic, Array, Number, show
 from infla.operators.numbers.elementary import is_complex
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.foreign import exact, is_number
 from infla.operators.numbers.precision import working
 
-Point: TypeAlias = Any
+Point: TypeAlias = Number  # a float or a Fraction, which meets numbers of every type
 Mesh: TypeAlias = tuple[Point, ...]
 
 Domain: TypeAlias = Sequence[Number] | Array  # a user's ends and breakpoints
@@ -27,7 +27,7 @@ UNIT: Mesh = (-1.0, 1.0)
 ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts as on it
 
 
-def point(x: Any) -> Point:
+def point(x: Number) -> Point:
     """A real, finite number, as a float if that is exact and else as a Fraction."""
     if not is_number(x) or is_complex(exact(x)):
         raise DomainError(
@@ -48,7 +48,7 @@ def point(x: Any) -> Point:
     return Fraction(x)
 
 
-def mesh_of(domain: Any) -> Mesh:
+def mesh_of(domain: Domain) -> Mesh:
     """A user's domain, checked."""
     if isinstance(domain, str) or not hasattr(domain, "__len__") or len(domain) < 2:
         raise DomainError(f"a domain needs two ends, as in (0, 1), but it is {domain!r:.60}.")
@@ -57,7 +57,7 @@ def mesh_of(domain: Any) -> Mesh:
         raise DomainError(
             f"the domain {describe(mesh)} is empty or reversed. List its points in rising order."
         )
-    if not max(1e-300, 4 * slack(mesh)) < mesh[-1] - mesh[0] < math.inf:
+    if not max(SMALLEST, 4 * slack(mesh)) < mesh[-1] - mesh[0] < math.inf:
         raise DomainError(
             f"{describe(mesh)} is too short, too long or too far from 0 for double precision to "
             "tell its points apart. Shift and rescale the variable."
@@ -87,10 +87,10 @@ def intervals(mesh: Mesh) -> list[Mesh]:
 
 def describe(mesh: Mesh) -> str:
     """A mesh, for a message."""
-    return f"[{', '.join(show(x, 16) for x in mesh)}]"
+    return f"[{', '.join(show(x, DOUBLE.digits + 1) for x in mesh)}]"
 
 
-def slack(mesh: Mesh, eps: Number = 2.0**-52) -> Number:
+def slack(mesh: Mesh, eps: Number = DOUBLE.eps) -> Number:
     """The distance below which two points of this mesh count as one."""
     return ULPS * eps * float(max(abs(mesh[0]), abs(mesh[-1])))
 
@@ -100,7 +100,7 @@ def coincide(x: Point, y: Point, mesh: Mesh) -> bool:
     if x == y:
         return True
     apart = abs(Fraction(x) - Fraction(y))
-    bits = 53 if isinstance(x, float) and isinstance(y, float) else working().bits
+    bits = DOUBLE.bits if isinstance(x, float) and isinstance(y, float) else working().bits
     return bool(apart * 2 ** (bits - 1) <= ULPS * Fraction(max(abs(mesh[0]), abs(mesh[-1]))))
 
 
@@ -122,7 +122,7 @@ def merged(first: Mesh | None, second: Mesh | None) -> Mesh | None:
 def outside(x: Number, mesh: Mesh) -> DomainError:
     """The error for a point that is not in the domain."""
     return DomainError(
-        f"x = {show(x, 17)} is outside the domain {describe((mesh[0], mesh[-1]))}. "
+        f"x = {show(x, DOUBLE.digits + 2)} is outside the domain {describe((mesh[0], mesh[-1]))}. "
         "Choose a point inside it, or build the problem on a larger domain."
     )
 
@@ -155,7 +155,7 @@ def residue(x: Point, arithmetic: Arithmetic) -> Number:
     return arithmetic.number(x - Fraction(point(arithmetic.number(x))))
 
 
-def from_unit(t: Any, interval: Mesh, arithmetic: Arithmetic) -> Any:
+def from_unit(t: Number, interval: Mesh, arithmetic: Arithmetic) -> Number:
     """The points of `interval` that correspond to t in [-1, 1].
 
     Each is rounded on its own. A rounded midpoint would move them all one way.

@@ -45,7 +45,7 @@ class DomainError(InflaError, ValueError):
     x = 2 is outside the domain [0, 1].
     """
 
-    meshes: tuple[Any, ...] = ()  # the two that disagree
+    meshes: tuple[tuple[float, ...], ...] = ()  # the two that disagree
 
 
 class ConvergenceError(InflaError):

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+
+from infla.operators.numbers.arithmetic import Number
 
 
 class ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -54,7 +55,7 @@ def kernel(loop: Callable[..., None]) -> Callable[..., None]:
         with suppress(RuntimeError, OSError):  # no folder can be written
             compiled._cache = ForgivingCache(loop)
 
-    def run(*arguments: Any) -> None:
+    def run(*arguments: Number) -> None:
         (loop if arguments[0].dtype.hasobject else compiled)(*arguments)
 
     return run

@@ -7,7 +7,7 @@ from typing import Any, SupportsIndex
 
 import mpmath
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from infla.operators.numbers.contexts import Context, bits_in_force, moved, portable, scratch
 from infla.operators.numbers.elementary import FUNCTIONS, each, evaluated, is_complex
@@ -54,10 +54,12 @@ class MpArray(np.ndarray[Any, Any]):
         rounded: Array = np.divide(np.rint(self * up / down) * down, up, out)
         return rounded
 
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
         return _rebuilt, (list(map(portable, self.ravel().tolist())), self.shape, self.dtype)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any
+    ) -> object:
         plain, options = _bare(inputs), {name: _bare(x) for name, x in options.items()}
         if method == "outer":
             first, second = map(np.asarray, plain)
@@ -81,15 +83,15 @@ class MpArray(np.ndarray[Any, Any]):
         self,
         function: Callable[..., object],
         types: Iterable[type],
-        arguments: Iterable[Any],
-        options: Mapping[str, Any],
+        arguments: Iterable[object],
+        options: Mapping[str, object],
     ) -> object:
         if self.dtype.hasobject and function in _BY_TYPE:
             return _BY_TYPE[function](*arguments, **options)
         return _wrapped(super().__array_function__(function, types, arguments, options))
 
 
-def _rebuilt(entries: list[object], shape: tuple[int, ...], dtype: np.dtype[Any]) -> MpArray:
+def _rebuilt(entries: list[object], shape: tuple[int, ...], dtype: DTypeLike) -> MpArray:
     return np.array(entries, dtype).reshape(shape).view(MpArray)
 
 
@@ -99,13 +101,13 @@ def _bare(x: Any) -> Any:
     return x.view(np.ndarray) if isinstance(x, MpArray) else x
 
 
-def _wrapped(x: Any) -> Any:
-    if type(x) in (tuple, list):
+def _wrapped(x: object) -> object:
+    if type(x) is tuple or type(x) is list:
         return type(x)(map(_wrapped, x))
     return x.view(MpArray) if type(x) is np.ndarray and x.dtype.hasobject else x
 
 
-def _are_mpmaths(operands: Iterable[Any]) -> bool:
+def _are_mpmaths(operands: Iterable[object]) -> bool:
     """Whether these hold only numbers, and some are not NumPy's own."""
     if not all(isinstance(x, (np.ndarray, list, tuple)) or is_number(x) for x in operands):
         return False
@@ -113,7 +115,7 @@ def _are_mpmaths(operands: Iterable[Any]) -> bool:
     return bool(objects) and all(is_number(entry) for x in objects for entry in x.flat)
 
 
-def _home(operands: Iterable[Any]) -> tuple[Context, int]:
+def _home(operands: Iterable[object]) -> tuple[Context, int]:
     """The context and precision of a result: global, unless the operands' numbers are private."""
     for x in operands:
         for entry in np.asarray(x).ravel()[:1]:
@@ -122,7 +124,7 @@ def _home(operands: Iterable[Any]) -> tuple[Context, int]:
     return mpmath.mp, bits_in_force()
 
 
-def _applied(ufunc: np.ufunc, operands: Iterable[Any]) -> Array:
+def _applied(ufunc: np.ufunc, operands: Iterable[object]) -> Array:
     context, bits = _home(operands)
     result = evaluated(ufunc, [each(lambda v: as_mpmath(v, bits), x) for x in operands], bits)
     return each(lambda v: moved(v, context), result) if result.dtype.hasobject else result

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from infla.operators.numbers.arithmetic import (
     Arithmetic,
     Array,
     Multiple,
+    Number,
     RangeError,
     in_range,
     is_finite,
@@ -27,15 +28,15 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.mparray import MpArray
 from infla.operators.numbers.precision import using
 
-Caller = Callable[[Callable[..., Any], list[Array]], Array | None]
-
 COMPARED = 5  # points at which a function is called singly, to compare it with itself in double
 DISAGREEMENT = 1e-9  # of its size: well above the errors of SciPy's functions in double
 AGREEMENT = 1e-4  # of that gap: a share that no luck in rounding gives at every point
 LIKE_DOUBLE = Multiple(DOUBLE.bits)  # mpmath's numbers, rounded as doubles are
+UserFunction: TypeAlias = Callable[..., Number]
+Caller: TypeAlias = Callable[[UserFunction, list[Array]], Array | None]
 
 
-def _vectorised(function: Callable[..., Any], points: list[Array]) -> Array | None:
+def _vectorised(function: UserFunction, points: list[Array]) -> Array | None:
     if points[0].size == 1:  # older NumPy would pass it to math.sin, with a warning
         pair = _vectorised(function, [x.repeat(2) for x in points])
         return None if pair is None else pair[:1].reshape(points[0].shape)
@@ -46,7 +47,7 @@ def _vectorised(function: Callable[..., Any], points: list[Array]) -> Array | No
     return values if values.shape == points[0].shape else None
 
 
-def _pointwise(function: Callable[..., Any], points: list[Array]) -> Array:
+def _pointwise(function: UserFunction, points: list[Array]) -> Array:
     values = [function(*point) for point in zip(*(x.ravel().tolist() for x in points))]
     if np.ndim(values[0]):
         raise TypeError(f"the function must return one number, but it returned {values[0]!r:.60}.")
@@ -54,7 +55,7 @@ def _pointwise(function: Callable[..., Any], points: list[Array]) -> Array:
     return np.array(plain).reshape(points[0].shape)
 
 
-def _call(function: Callable[..., Any], choices: list[list[Array]]) -> tuple[Array, Caller, int]:
+def _call(function: UserFunction, choices: list[list[Array]]) -> tuple[Array, Caller, int]:
     """The values by the first way of calling that works, that way, and the choice that it took.
 
     Each kind of argument is tried as arrays, and then singly.
@@ -70,7 +71,7 @@ def _call(function: Callable[..., Any], choices: list[list[Array]]) -> tuple[Arr
     return _pointwise(function, choices[-1]), _pointwise, len(choices) - 1
 
 
-def _in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+def _in_turn(function: UserFunction) -> UserFunction:
     """The function, with mpmath's global context to itself while it runs."""
 
     def call(*points: object) -> object:
@@ -88,7 +89,7 @@ def _stays_in_range(function: Callable[..., object], caller: Caller, point: list
 
 
 def _require_numpys_values(
-    function: Callable[..., Any], caller: Caller, points: tuple[Array, ...], values: Array
+    function: UserFunction, caller: Caller, points: tuple[Array, ...], values: Array
 ) -> None:
     """Raise if a function means one thing on doubles and another on mpmath's numbers.
 
@@ -133,9 +134,7 @@ def _are_doubles(values: Array) -> bool:
     return bool((rounded == values).all() and (single != rounded).any())
 
 
-def sample(
-    function: Callable[..., Any], arithmetic: Arithmetic, *points: Array
-) -> tuple[Array, bool]:
+def sample(function: UserFunction, arithmetic: Arithmetic, *points: Array) -> tuple[Array, bool]:
     """Finite values of `function` at `points`, and whether it gave fewer digits than asked.
 
     Integer points are offered as floating-point numbers first, since powers of NumPy's
@@ -162,7 +161,7 @@ def sample(
         return values, not whole_numbers and _are_doubles(values)
 
 
-def require_arity(function: Any, count: int) -> None:
+def require_arity(function: UserFunction, count: int) -> None:
     """Raise for a function of too few arguments. A ufunc would take the last one as its output."""
     taken = function.nin if isinstance(function, np.ufunc) else count
     if inspect.isfunction(function) and not function.__code__.co_flags & inspect.CO_VARARGS:

@@ -19,7 +19,6 @@ class Cells:
     """
 
     def __init__(self, c: Array) -> None:
-
         self.count = count = scipy.fft.next_fast_len(2 * len(c) + 8, real=True)
         values, j = np.empty((count, DEGREE), c.dtype), np.arange(len(c))
         for q, s in enumerate(grid(DEGREE, DOUBLE)[: DEGREE // 2]):

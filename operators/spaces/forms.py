@@ -6,7 +6,6 @@ import builtins
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
 
 import numpy as np
 import scipy
@@ -15,6 +14,7 @@ from infla.operators.matrices.bands import (
     Band,
     Rescaled,
     Row,
+    Sparse,
     Total,
     Unit,
     chain,
@@ -40,7 +40,7 @@ class Form:
     ranks: tuple[tuple[Array, Row], ...] = ()
 
     @property
-    def bandwidths(self) -> tuple[Any, Any]:
+    def bandwidths(self) -> tuple[int, Number]:
         """(lower, upper); upper is infinite if a row is dense."""
         lowers = [b.lower for b in self.bands] + [support(c) - 1 for c, _ in self.ranks]
         uppers = [b.upper for b in self.bands] + [np.inf for _ in self.ranks]
@@ -57,9 +57,8 @@ class Form:
                 dense = dense + np.outer(vector_block(column, rows, self.arithmetic), entries)
         return dense
 
-    def sparse(self, rows: int, columns: int) -> Any:
+    def sparse(self, rows: int, columns: int) -> Sparse:
         """The top left corner as a SciPy CSR array. The precision must be double."""
-
         matrix = scipy.sparse.csr_array((rows, columns))
         if rows and columns:
             for band in self.bands:

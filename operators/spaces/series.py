@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,7 +77,7 @@ class Series:
     space: Space
     arithmetic: Arithmetic
     noise: Array | None = None
-    recipe: tuple[Any, ...] | None = None
+    recipe: tuple[Number, ...] | None = None
     bits: float = math.inf
     tracking: Tracking = Tracking.ALL
 
@@ -335,7 +335,7 @@ def piecewise(pieces: Sequence[Series], x: Array, side: str | None = None) -> Ar
     return values
 
 
-def checked(values: Any, what: str, arithmetic: Arithmetic, dimensions: int = 1) -> Array:
+def checked(values: object, what: str, arithmetic: Arithmetic, dimensions: int = 1) -> Array:
     """A private copy of a user's finite coefficients, with all their digits."""
     array = np.array(values)
     if array.ndim != dimensions or not array.size:

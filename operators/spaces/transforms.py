@@ -7,7 +7,6 @@ The grid of size n holds the zeros of T_n, cos((i + 1/2) pi / n), which fall fro
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy
@@ -29,6 +28,10 @@ from infla.operators.numbers.jit import kernel
 
 SMALL = 32  # the first grid, on which a matrix is quicker than calling an FFT
 DIRECT_PRODUCT = 128  # up to this length of the shorter factor, convolution beats the FFT
+TABULATED = 64  # coefficients, up to which a table of T_j finds a peak quicker than an FFT
+LONG = 4096  # coefficients, past which memory costs more than arithmetic
+SINGLE_RANGE = 1e-30, 1e30  # sizes that single precision holds with room to spare
+BATCH = 256  # points that stay in the cache through a recurrence
 
 
 def grid_size(length: int) -> int:
@@ -91,19 +94,19 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
     n, size = len(coefficients), largest(coefficients)
     if n == 1 or not 0 < size < np.inf:
         return size, 0.0
-    c = coefficients if 1e-30 < size < 1e30 else coefficients / size
+    c = coefficients if SINGLE_RANGE[0] < size < SINGLE_RANGE[1] else coefficients / size
     unit = 1 if c is coefficients else size
     c = DOUBLE.array(c) if c.dtype.hasobject else c
-    if n <= 64:
+    if n <= TABULATED:
         heights = np.abs(c.dot(_waves()[:n]))
-        return float(heights[at := int(heights.argmax())]) * unit, at * np.pi / 128
+        return float(heights[at := int(heights.argmax())]) * unit, at * np.pi / (2 * TABULATED)
     mean = 0.0
     if most and n > 2 * most:  # T_j and T_(j + 2 most) agree at the extrema of T_most
         whole, mean = n - n % (2 * most), norm(c) / 2**0.5
         c = padded(c[whole:], 2 * most, DOUBLE) + c[:whole].reshape(-1, 2 * most).sum(axis=0)
-    elif n > 4096:
+    elif n > LONG:
         return _long_peak(c, unit)
-    half = most if most and n > 2 * most else grid_size(2 * n + 8)
+    half = most if most and n > 2 * most else grid_size(2 * (n + 4))
     values = np.fft.rfft(c.real, 2 * half).real
     if c.dtype.kind == "c":
         values = np.hypot(values, np.fft.rfft(c.imag, 2 * half).real)
@@ -113,13 +116,14 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
 
 @lru_cache(maxsize=1)
 def _waves() -> Array:
-    """T_j at 129 points, as row j."""
-    return np.asarray(np.cos(np.outer(np.arange(64), np.linspace(0, np.pi, 129))))
+    """T_j at twice as many points, as row j."""
+    return np.asarray(
+        np.cos(np.outer(np.arange(TABULATED), np.linspace(0, np.pi, 2 * TABULATED + 1)))
+    )
 
 
 def _long_peak(c: Array, unit: Number) -> tuple[Number, float]:
     """`peak` without oversampling, and in single precision, as three digits are plenty."""
-
     n = scipy.fft.next_fast_len(len(c), real=True)
     single = np.zeros(n, np.complex64 if c.dtype.kind == "c" else np.float32)
     single[: len(c)] = c
@@ -134,9 +138,9 @@ def _long_peak(c: Array, unit: Number) -> tuple[Number, float]:
 
 def cosines(start: int, stop: int, angle: float) -> Array:
     """cos(j angle) for j in a range, in double."""
-    if stop - start < 4096:
+    if stop - start < LONG:
         return np.asarray(np.cos(np.arange(start, stop) * angle))
-    coarse, fine = np.arange(start, stop, 512)[:, None] * angle, np.arange(512) * angle
+    coarse, fine = np.arange(start, stop, BATCH)[:, None] * angle, np.arange(BATCH) * angle
     values = np.cos(coarse) * np.cos(fine)
     values -= np.sin(coarse) * np.sin(fine)
     return np.asarray(values.ravel()[: stop - start])
@@ -158,8 +162,8 @@ def clenshaw(c: Array, offset: Array, end: Array, arithmetic: Arithmetic) -> Arr
     """The series at t = end + offset, where `end` is -1, 0 or 1, whichever is nearest to t."""
     values, spare = arithmetic.zeros((2, len(offset)), c)
     c = c if c.flags.writeable and c.flags.c_contiguous else c.copy()
-    for start in range(0, len(offset), 256):
-        part = slice(start, start + 256)
+    for start in range(0, len(offset), BATCH):
+        part = slice(start, start + BATCH)
         _clenshaw(c, offset[part], end[part], values[part], spare[part])
     return np.asarray(values)
 
@@ -199,7 +203,7 @@ def antiderivative(c: Array, arithmetic: Arithmetic) -> Array:
     return result
 
 
-def integral(c: Array, arithmetic: Arithmetic) -> Any:
+def integral(c: Array, arithmetic: Arithmetic) -> Number:
     """The integral over [-1, 1]."""
     j = arithmetic.arange(0, c.shape[-1])[::2]
     return (c[..., ::2] * (2 / (1 - j * j))).sum(-1)

@@ -46,5 +46,5 @@ def test_work_counts_against_every_allowance_that_is_open():
             with pytest.raises(ConvergenceError):
                 spend(6)
             inner.counts = False
-            spend(1000)
-        assert (outer.left, inner.left) == (4, 94)
+            spend(3)
+        assert (outer.left, inner.left) == (1, 94)

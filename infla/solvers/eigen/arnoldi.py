@@ -17,6 +17,7 @@ TIE = 1e-8  # the relative distance within which a value is as large as another
 RESTARTS = 60
 SPARE, ROOMY = 12, 60  # Krylov vectors beyond twice the values: usually, and beside a continuum
 NIL = 1e-13  # the relative size of a direction that is only rounding
+SEED, SEED_STEP = 7, 97  # of the first start's pattern, and between those that must be independent
 
 
 class Dominant(NamedTuple):
@@ -64,10 +65,8 @@ class Map:
             )
         except scipy.sparse.linalg.ArpackNoConvergence as error:
             return Dominant(error.eigenvalues, error.eigenvectors)
-        except (
-            scipy.sparse.linalg.ArpackError
-        ) as error:  # as when the range is too small to hold a Krylov space
-            images = np.array([self._image(seed + 97 * i) for i in range(room + 1)]).T
+        except scipy.sparse.linalg.ArpackError as error:  # the range may hold no Krylov space
+            images = np.array([self._image(seed + SEED_STEP * i) for i in range(room + 1)]).T
             if len(self._span(images).T) > room:
                 raise ConvergenceError(f"{error} Move sigma a little, or change k.") from None
             return self._ritz(images)
@@ -92,10 +91,12 @@ class Map:
 
         More work is spent on the first `least`.
         """
-        found = self._run(count, 7, TIGHT)
+        found = self._run(count, SEED, TIGHT)
         if len(found.values) < least:
-            found = max(found, self._run(least, 7, TIGHT, ROOMY), key=lambda x: len(x.values))
-        for seed in range(8, 8 + count):  # one Krylov space sees one vector of a multiple value
+            found = max(found, self._run(least, SEED, TIGHT, ROOMY), key=lambda x: len(x.values))
+        for seed in range(
+            SEED + 1, SEED + 1 + count
+        ):  # a start sees one vector of a multiple value
             rest, sizes = self.without(found.vectors), np.sort(np.abs(found.values))[::-1]
             following, floor = rest.glance(seed), sizes[:count].min(initial=np.inf)
             if abs(following) <= NIL * sizes.max(initial=0):

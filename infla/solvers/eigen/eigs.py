@@ -3,41 +3,72 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
 from infla.adaptive.progress import watching
+from infla.functions.fun import Data, Fun
+from infla.operators.algebra.base import OnSequences, OnSystems, Operator
 from infla.operators.algebra.expressions import Identity, widened
-from infla.operators.numbers import DOUBLE, Array, given, is_number, log10, show, whole
+from infla.operators.numbers import DOUBLE, Array, Number, given, is_number, log10, show, whole
+from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
 from infla.problems.balance import balanced
-from infla.problems.conditions import parsed
+from infla.problems.conditions import Listed, parsed
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem, as_operator, common_setting
 from infla.solvers.digits import to_digits
+from infla.solvers.eigen.moves import fewest_columns
 from infla.solvers.eigen.refine import Pair, Refinement
 from infla.solvers.eigen.search import search
-from infla.solvers.report import Report
+from infla.solvers.report import DATA_ROUNDINGS, Report
+from infla.solvers.solutions import SequenceSolution, Solution
 
-MAX_K = 1000
+DEFAULT_K, MAX_K = 6, 1000  # the first is SciPy's
 
 
+class Keywords(TypedDict, total=False):
+    """The keywords of `eigs`, for its overloads."""
+
+    k: int
+    M: Operator | Data | None
+    sigma: Number
+    domain: Domain | None
+    space: Space | None
+    digits: int | None
+    max_n: int | None
+    progress: bool | None
+
+
+@overload
+def eigs(  # type: ignore[overload-overlap]
+    L: OnSequences, bc: Listed = (), *others: object, **keywords: Unpack[Keywords]
+) -> tuple[Array, list[SequenceSolution]]: ...
+@overload
+def eigs(  # type: ignore[overload-overlap]
+    L: OnSystems, bc: Listed = (), *others: object, **keywords: Unpack[Keywords]
+) -> tuple[Array, list[tuple[Solution, ...]]]: ...
+@overload
 def eigs(
-    L: Any,
-    bc: Any = (),
-    k: int = 6,
-    M: Any = None,
-    sigma: Any = 0,
-    domain: Any = None,
+    L: Operator | Fun, bc: Listed = (), *others: object, **keywords: Unpack[Keywords]
+) -> tuple[Array, list[Solution]]: ...
+def eigs(  # type: ignore[misc]
+    L: Operator | Fun,
+    bc: Listed = (),
+    k: int = DEFAULT_K,
+    M: Operator | Data | None = None,
+    sigma: Number = 0,
+    domain: Domain | None = None,
     *,
     space: Space | None = None,
     digits: int | None = None,
     max_n: int | None = None,
     progress: bool | None = None,
-) -> tuple[Array, list[Any]]:
+) -> tuple[Array, Sequence[object]]:
     """The k eigenvalues of L u = value M u nearest sigma, and their eigenfunctions.
 
     Shift-and-invert finds them, with n growing until their eigenfunctions are resolved. Inverse
@@ -86,7 +117,6 @@ def eigs(
     >>> bool(functions[0].report.eigenvalue_error < 1e-13)
     True
     """
-
     operator, conditions = as_operator(L), parsed(bc)
     mass = widened(as_operator(Identity() if M is None else M), operator._signature.columns)
     for index, (_, value) in enumerate(conditions):
@@ -97,23 +127,20 @@ def eigs(
             )
     if (k := whole(k, "k", 1)) > MAX_K:
         raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
-    limit = None if max_n is None else whole(max_n, "max_n", 2 * k + 16)
+    limit = None if max_n is None else whole(max_n, "max_n", fewest_columns(k))
     setting = common_setting([operator, mass, *(x for x, _ in conditions)], [], domain, space)
     units = (1.0,) * operator._signature.columns
     with using(DOUBLE):
         pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units))
     target = DOUBLE.number(given(sigma, "sigma"))
 
-    def attempt(_: Any) -> list[Pair]:
+    def rank(pair: Pair) -> tuple[Number, ...]:
+        """The distance, rounded so that ties are broken alike at every precision."""
+        return float(f"{float(abs(pair.value - target)):.13e}"), pair.value.real, pair.value.imag
+
+    def attempt(_: object) -> list[Pair]:
         pairs = [x for cluster in clusters for x in Refinement(pencil, cluster, limit).pairs()]
-        pairs.sort(
-            key=lambda x: (
-                float(f"{float(abs(x.value - target)):.13e}"),
-                x.value.real,
-                x.value.imag,
-            )
-        )
-        return pairs[:k]
+        return sorted(pairs, key=rank)[:k]
 
     with watching("eigenvalues", progress):
         with using(DOUBLE):
@@ -121,10 +148,8 @@ def eigs(
                 clusters = search(pencil, k, target, limit)
                 rough = attempt(None)
             except ConvergenceError as error:
-                hint = Problem(
-                    pencil.L - target * pencil.M, pencil.conditions, setting
-                ).singular_hint()
-                error.args = (f"{error}{hint}",)
+                problem = Problem(pencil.L - target * pencil.M, pencil.conditions, setting)
+                error.args = (f"{error}{problem.singular_hint()}",)
                 raise
         _require_some(rough)
         if digits is None:
@@ -139,7 +164,7 @@ def eigs(
     return _result(pairs)
 
 
-def _result(pairs: list[Pair]) -> tuple[Array, list[Any]]:
+def _result(pairs: list[Pair]) -> tuple[Array, Sequence[object]]:
     arithmetic = pairs[0].report._arithmetic
     on_axis = all(abs(x.value.imag) <= x.report.eigenvalue_error < math.inf for x in pairs)
     values = arithmetic.array([x.value.real if on_axis else x.value for x in pairs])
@@ -170,7 +195,7 @@ def _warn_of_doubts(pairs: list[Pair]) -> None:
     doubtful = []
     for pair in pairs:
         report = pair.report
-        level = min(report._arithmetic.eps**0.5, 2.0**-report._bits / 16 or math.inf)
+        level = min(report._arithmetic.eps**0.5, 2.0**-report._bits / DATA_ROUNDINGS or math.inf)
         if report.eigenvalue_error > level * pair.scale:
             doubtful.append(pair)
     if doubtful:

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations
 from infla.adaptive.progress import tick
+from infla.functions.fun import Several
 from infla.operators.numbers import (
     Array,
     Number,
@@ -35,8 +35,18 @@ from infla.solvers.eigen.search import Cluster
 from infla.solvers.eigen.shifted import Shifted
 from infla.solvers.linear import uncertainty
 from infla.solvers.linear.solver import Options
-from infla.solvers.report import Lazy, Report, named_errors
-from infla.solvers.solutions import packed, with_report
+from infla.solvers.report import Lazy, Report
+from infla.solvers.solutions import Unknown, packed, with_report
+
+ASIDE = 10  # times its width: how far the shift stands from a cluster
+SIMPLE_OFFSET, CLUSTER_OFFSET = 1e-9, 1e-4  # of the gap, at least: the contraction of each step
+LEAST_OFFSET = 1e-15  # of the value, so that the shift is another number
+ROOM, FEWEST_TRIED = 8, 2**14  # times the rough vectors' length, and outright: the most columns
+UNDERSTATED = 1000  # by which the images' forecast size is lowered, to set their tolerance
+STILL, NOISE = 64, 16  # roundings: a basis that has stopped moving; a part that is not there
+DIAGONALISABLE = 100  # the condition of its vectors, up to which a cluster is not defective
+FIRST_ORDER = 1 / 20  # of the gap: a larger error shows only the pseudospectrum
+LEAD = 0.61  # of the largest coefficient: one that sets the phase; no symmetry gives this ratio
 
 
 @dataclass
@@ -44,7 +54,7 @@ class Pair:
     """An eigenvalue and its eigenfunction. Its error is judged against `scale`."""
 
     value: Number
-    function: Any
+    function: Unknown | Several[Unknown]
     report: Report
     scale: Number
 
@@ -60,8 +70,9 @@ class Refinement:
         self.arithmetic, self.gap, self.size = working(), cluster.gap, len(cluster.values)
         centre, vectors = complex(cluster.values.mean()), cluster.vectors
         width = np.abs(cluster.values - centre).max()
-        offset = max(10 * width, self.gap * (1e-9 if self.size == 1 else 1e-4), abs(centre) * 1e-15)
-        on_axis = abs(centre.imag) <= offset / 10
+        least = self.gap * (SIMPLE_OFFSET if self.size == 1 else CLUSTER_OFFSET)
+        offset = max(ASIDE * width, least, abs(centre) * LEAST_OFFSET)
+        on_axis = abs(centre.imag) <= offset / ASIDE
         self.shifted = Shifted(
             pencil, self.arithmetic.number((centre.real if on_axis else centre) + offset)
         )
@@ -71,11 +82,13 @@ class Refinement:
         elif self.size > 1:
             vectors = np.linalg.svd(vectors, full_matrices=False)[2]
         self.basis = small.orthonormal(self.arithmetic.array(vectors))
-        self._iterate(Options(max_n=max_n, limit=max(8 * vectors.shape[1], 2**14)))
+        self._iterate(Options(max_n=max_n, limit=max(ROOM * vectors.shape[1], FEWEST_TRIED)))
 
     def _solved(self, u: Array, options: Options, growth: Number) -> Array:
         solver, stride = self.shifted.solver, self.shifted.mass.stride
-        reference = tuple(gauge.peak(u)[0] * growth / 1000 for gauge in solver.gauges if growth)
+        reference = tuple(
+            gauge.peak(u)[0] * growth / UNDERSTATED for gauge in solver.gauges if growth
+        )
         options = replace(options, reference=reference)
         outcome = solver.grow(self.shifted.times_mass(u), options)
         self.columns, self.last = len(outcome.u), (outcome, options)
@@ -94,7 +107,7 @@ class Refinement:
             self.small = small.inverse(images.dot(self.basis.conj().T)).dot(onto)
             moved = largest(old - onto.dot(self.basis))
             growth = min(map(norm, images))
-            if moved <= 64 * self.arithmetic.eps or moved > before / 4:
+            if moved <= STILL * self.arithmetic.eps or moved > before / 4:
                 break
             before = moved
 
@@ -111,7 +124,7 @@ class Refinement:
         for u, f in zip(basis, self.small.dot(masses)):
             scheme = shifted.solver.scheme
             doubt = uncertainty.operator_doubt(scheme, scheme.blocks(u))
-            perturbations = Perturbations(qr.matrix, f, u, (None, doubt), eps)
+            perturbations = Perturbations.of(qr.matrix, f, u, (None, doubt), eps)
             b = perturbations.right_sides(noise.SAMPLES)
             for w in left:
                 scatter, operator, _ = perturbations.effects(w)
@@ -150,7 +163,7 @@ class Refinement:
         if (width := largest(values)) > error:
             apart = np.abs(values[:, None] - values)[np.triu_indices(count, 1)]
             return values + mean, mixing.dot(self.basis), error, error / max(apart.min(), error)
-        mixing = small.null_space(centred, 16 * (change + width * (condition < 100)))
+        mixing = small.null_space(centred, NOISE * (change + width * (condition < DIAGONALISABLE)))
         vectors = small.orthonormal(mixing.dot(self.basis), self._inner)
         blur = 0 if len(vectors) == count else error / norm(centred)
         return np.full(count, mean), vectors[np.arange(count) % len(vectors)], error + width, blur
@@ -164,7 +177,7 @@ class Refinement:
             raise ConvergenceError(
                 "an eigenvalue is too sensitive to be refined. The spectrum may be empty."
             ) from None
-        if not error < self.gap / 20:  # beyond first order: this is only the pseudospectrum
+        if not error < self.gap * FIRST_ORDER:
             error = math.inf
         return [
             self._pair(x + self.shifted.shift, u, error, blur) for x, u in zip(offsets, vectors)
@@ -174,10 +187,10 @@ class Refinement:
         shifted, arithmetic, export = self.shifted, self.arithmetic, self.arithmetic.export
         problem, solver = shifted.problem, shifted.solver
         seen = self._in_users_units(u)
-        lead = seen[np.flatnonzero(np.abs(seen) > 0.61 * largest(seen))[0]]
+        lead = seen[np.flatnonzero(np.abs(seen) > LEAD * largest(seen))[0]]
         length = abs(self._inner(u, u)) ** 0.5
         u = u * (abs(lead) / lead / length)
-        if is_complex(u) and largest(u - real(u)) <= 16 * arithmetic.eps * largest(u):
+        if is_complex(u) and largest(u - real(u)) <= NOISE * arithmetic.eps * largest(u):
             u = real(u)
         error = error + 2 * arithmetic.eps * abs(value)
         scale = max(abs(value), arithmetic.number(self.gap))
@@ -185,6 +198,15 @@ class Refinement:
         u = self._in_users_units(u)
         spread = math.inf if error == math.inf else self.spread * weight + 2 * blur * top
         condition = export((self.data + self.rounding) / (arithmetic.eps * scale))
+        report = Report(
+            max(self.columns, len(u)),
+            len(u),
+            shifted.qr.m,
+            arithmetic,
+            Lazy.of(condition),
+            _bits=uncertainty.coarsest_bits(problem, []),
+            eigenvalue_error=export(arithmetic.number(error)),
+        )
         results = []
         for own, gauge, unit in zip(
             problem.series(solver.scheme.blocks(u)), solver.gauges, shifted.units
@@ -194,18 +216,7 @@ class Refinement:
                 unit * spread / 2,
                 unit * self.slip * weight
                 + MEASURED * max(power_tail(x.c, arithmetic.eps) for x in own),
-                unit * (spread / 2 + 8 * arithmetic.eps * top) + evaluation,
+                unit * (spread + NOISE * arithmetic.eps * top) / 2 + evaluation,
             )
-            report = Report(
-                n=max(self.columns, len(u)),
-                k=len(u),
-                m=shifted.qr.m,
-                **named_errors(errors, arithmetic),
-                eigenvalue_error=export(arithmetic.number(error)),
-                _size=gauge.peak(u)[0],
-                _arithmetic=arithmetic,
-                _cond=Lazy.of(condition),
-                _bits=uncertainty.coarsest_bits(problem, []),
-            )
-            results.append(with_report(own, report))
+            results.append(with_report(own, report._with(errors, gauge.peak(u)[0])))
         return Pair(value, packed(results), results[0].report, scale)

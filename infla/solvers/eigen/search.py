@@ -12,25 +12,48 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from infla.adaptive.matrix import TAIL_SHARE
 from infla.adaptive.progress import tick
 from infla.adaptive.qr import BLOCKED, MAX_BYTES
 from infla.adaptive.stopping import Goal, grow
 from infla.operators.numbers import DOUBLE, Array, largest, noise, padded, show, support
+from infla.operators.numbers.arithmetic import TINY
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.problems.pencil import Pencil
 from infla.solvers.eigen.arnoldi import DOUBT, LOOSE, Dominant, Map
+from infla.solvers.eigen.moves import (
+    MAX_MOVES,
+    MAX_TIES,
+    Coverage,
+    coverage,
+    fewest_columns,
+    is_badly_placed,
+    is_futile,
+    is_resolved,
+    next_size,
+    values_sought,
+)
 from infla.solvers.eigen.shifted import Shifted
 from infla.solvers.linear.uniqueness import is_undetermined
 
-WIDEST = 2**15  # columns of a wide band, past which the resolvent is not followed
-DEAR = 2**22  # columns times bandwidth times values, past which each size must halve the tails
-TRIAL = 1024  # columns of a block, tried first where the resolvent takes many more
+WIDEST, WIDTHS = 2**15, 8  # columns, or bandwidths, past which a wide resolvent is not followed
+LONGEST, SINGULAR_LONGEST = 2**20, 4096  # likewise of a narrow one; and of one that may be rough
+ROOM, FEWEST_TRIED = 8, 2**14  # times the resolvent's size, and outright: the most columns
+TRIAL, ROUGH_TRIAL = 1024, 32  # columns of a block, tried first if it takes far more; or never ends
+GENERIC, SEED = 6, 9  # the coefficients of generic data, and their pattern
 INFINITE = 1e-14  # of the largest inverse value: a smaller one stands for an infinite value
+FAR_REACH = 1e3  # times the farthest value, if there are no others
+SMALL, DENSE_SHARE = 48, 5  # columns, or so many a value, up to which a dense solve beats ARPACK
 MAX_DENSE = 1200  # the largest dense solve that stands in where ARPACK does not converge
+KRYLOV_BYTES = 48  # for an entry of a Krylov vector: complex, and held three times
 HORIZON = {True: 2048, False: 512}  # the least n with no boundary rows, in a narrow and a wide band
-FARTHEST = 2**16  # the rows that are scanned for a well beyond those
-RESOLVED = 1e-13  # the tail below which a vector counts as resolved
+FARTHEST, SCAN = 2**16, 4096  # the rows that are scanned for a well beyond those; and at a time
+INSIDE = 0.9  # the share of the columns that a well must end within
 TIGHT = 1e-4  # values this much closer to each other than to the rest form a cluster
+NEGLIGIBLE = 1e-15  # of a rough vector: entries that are dropped
+# The shift stands off sigma, which may be a value, by uneven shares of the scale.
+OFFSET, LEAST_OFFSET, NUDGE = 7.3e-4, 1e-13, 1e-9
+NEW_OFFSET, OFFSET_STEP, NEARER = 0.013, 0.004, 64
 
 
 @dataclass
@@ -76,10 +99,10 @@ def _resolvent(shifted: Shifted, n: int) -> tuple[Map, float]:
 
 def _nearest(shifted: Shifted, n: int, count: int, k: int) -> Nearest:
     """The `count` values nearest the shift in n columns, or as many as stand apart."""
-    if (2 * count + 16) * n * 48 > MAX_BYTES:
+    if fewest_columns(count) * n * KRYLOV_BYTES > MAX_BYTES:
         raise _failure(f"{count} vectors of {n} coefficients would pass the memory limit.")
     resolvent, unit = _resolvent(shifted, n)
-    found = resolvent.dominant(count, k) if n > max(48, 5 * count) else None
+    found = resolvent.dominant(count, k) if n > max(SMALL, DENSE_SHARE * count) else None
     if found is None or (found.crowd and n <= MAX_DENSE):
         masses = [padded(shifted.times_mass(x), n + shifted.qr.m, DOUBLE) for x in np.eye(n)]
         found = Dominant(*scipy.linalg.eig(shifted.qr.solve(np.array(masses), n).T / unit))
@@ -90,26 +113,26 @@ def _nearest(shifted: Shifted, n: int, count: int, k: int) -> Nearest:
     if found.crowd:
         crowd = 1 / found.crowd / unit
         return Nearest(shifted.shift + offsets, vectors, abs(crowd), shifted.shift + crowd)
-    reach = largest(offsets) * (1 if len(order) == count else 1e3)
+    reach = largest(offsets) * (1 if len(order) == count else FAR_REACH)
     return Nearest(shifted.shift + offsets, vectors, reach, None)
 
 
 def _full_size(shifted: Shifted, limit: int, patient: bool) -> tuple[int, bool]:
     """The size that resolves the resolvent on generic data, and whether one does."""
     qr, problem = shifted.qr, shifted.problem
-    generic = noise.pattern(qr.matrix.top + 6 * qr.matrix.stride, 9, 1)[0]
+    generic = noise.pattern(qr.matrix.top + GENERIC * qr.matrix.stride, SEED, 1)[0]
     generic = generic / qr.scales(len(generic))[: len(generic)]
     if not problem.structure.regular:
-        is_undetermined(problem, qr, generic, 32 * qr.matrix.stride)
-        limit = min(limit, 4096)
-    dear = qr.m >= BLOCKED and not patient and limit > (most := max(WIDEST, 8 * qr.m))
+        is_undetermined(problem, qr, generic, ROUGH_TRIAL * qr.matrix.stride)
+        limit = min(limit, SINGULAR_LONGEST)
+    dear = qr.m >= BLOCKED and not patient and limit > (most := max(WIDEST, WIDTHS * qr.m))
     goal = Goal(DOUBLE.eps, most if dear else limit, problem.pieces, patient=patient)
     outcome = grow(qr, generic, goal)
     if outcome.failure and dear and len(outcome.u) == most:
         return most, True
     if outcome.failure and problem.structure.regular:
         raise _failure(f"functions near sigma are not resolved {outcome.failure}.")
-    return (32 * qr.matrix.stride, False) if outcome.failure else (len(outcome.u), True)
+    return (ROUGH_TRIAL * qr.matrix.stride, False) if outcome.failure else (len(outcome.u), True)
 
 
 def _misses(shifted: Shifted, n: int, found: Nearest, radius: float) -> bool:
@@ -130,12 +153,12 @@ def _last_well(shifted: Shifted, n: int, radius: float) -> int:
     if shifted.problem.space.has_points or not matrix.stored or matrix.top:
         return 0
     first, clear = n // matrix.stride // 2, [np.zeros(0, bool)]
-    for start in range(first, FARTHEST // matrix.stride, 4096):
-        margins = np.zeros((matrix.stride, 4096))
+    for start in range(first, FARTHEST // matrix.stride, SCAN):
+        margins = np.zeros((matrix.stride, SCAN))
         try:
             for own, weight in ((matrix, 1), (mass, radius)):
                 for row, column, band in own.merged_terms():
-                    sizes = np.abs(band.diagonals(start, start + 4096))
+                    sizes = np.abs(band.diagonals(start, start + SCAN))
                     margins[row] -= weight * sizes.sum(axis=0)
                     if own is matrix and row == column and 0 <= band.lower < band.width:
                         margins[row] += 2 * sizes[band.lower]
@@ -146,8 +169,8 @@ def _last_well(shifted: Shifted, n: int, radius: float) -> int:
     return int(edges[-1]) * matrix.stride if len(edges) > 1 else 0
 
 
-def _shifted(pencil: Pencil, sigma: complex, offset: float) -> Shifted:
-    return Shifted(pencil, sigma + max(offset, abs(sigma) * 1e-13))
+def _beside(sigma: complex, offset: float) -> complex:
+    return sigma + max(offset, abs(sigma) * LEAST_OFFSET)
 
 
 def _clusters(
@@ -163,7 +186,7 @@ def _clusters(
             members = order[:size][~taken[order[:size]]]
             taken[members] = True
             sizes = np.abs(vectors[members]).max(axis=0)
-            length = -(-support(sizes > 1e-15 * sizes.max()) // stride) * stride
+            length = -(-support(sizes > NEGLIGIBLE * sizes.max()) // stride) * stride
             clusters.append(
                 Cluster(values[members], vectors[members, :length], float(ladder[size]))
             )
@@ -186,71 +209,62 @@ def _too_few(found: Nearest, k: int, n: int, resolved: bool) -> ConvergenceError
 
 
 def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cluster]:
-    """Clusters that hold the k values nearest sigma."""
-    # The shift stands a little off sigma, which may be an eigenvalue itself.
-    offset = 7.3e-4 * Shifted(pencil, sigma + (abs(sigma) or 1e-290) * 1e-9).natural_scale()
-    shifted = _shifted(pencil, sigma, offset)
-    stride = shifted.qr.matrix.stride
-    full, trusted = _full_size(shifted, max_n or 2**20, bool(max_n))
-    limit, count, moves = max_n or max(8 * full if trusted else full, 2**14), k + 2 + k // 10, 0
+    """Clusters that hold the k values nearest sigma. It acts on the decisions in `moves`."""
+    offset = OFFSET * Shifted(pencil, sigma + (abs(sigma) or TINY) * NUDGE).natural_scale()
+    shifted = Shifted(pencil, _beside(sigma, offset))
+    stride, structure = shifted.qr.matrix.stride, shifted.problem.structure
+    full, trusted = _full_size(shifted, max_n or LONGEST, bool(max_n))
+    limit = max_n or max(ROOM * full if trusted else full, FEWEST_TRIED)
     # With no condition to couple them, high modes need not show in the resolvent at all.
-    coupled = shifted.problem.structure.regular and shifted.problem.structure.order
+    coupled, count, moves = structure.regular and structure.order, values_sought(k), 0
     horizon = 0 if coupled else HORIZON[shifted.qr.m < BLOCKED]
     # Generic data raise layers at the ends, which no eigenfunction near sigma need have.
     n = TRIAL * stride if full > 4 * TRIAL * stride else full
-    n, before = min(max(n * 5 // 4, 2 * count + 16, horizon), limit), None
-    last_tail = np.inf
+    n = max(n + n // 4, fewest_columns(count), horizon)
+    before, last_tail, ample = np.full(1, np.inf), np.inf, full + full // 4
     while True:
-        tick(f"n = {n}")
+        tick(f"n = {(n := min(n, limit))}")
         values, vectors, reach, crowd = found = _nearest(shifted, n, count, k)
-        if crowd is not None and len(values) < k and n < full:
-            n = min(full * 5 // 4, limit)
-            continue
-        if crowd is not None and len(values) < k:
-            if coupled or not max_n or n >= limit:
+        if crowd is not None and len(values) < k:  # the modes near sigma may lie further out
+            if n >= limit or (n >= full and (coupled or not max_n)):
                 raise _too_few(found, k, n, False)
-            n = min(2 * n, limit)  # the modes near sigma may lie further out
+            n = ample if n < full else 2 * n
             continue
         if not len(values):
             raise IllPosedError("M is zero, so there are no finite eigenvalues.")
-        wanted = np.argsort(np.abs(values - sigma))[:k]
-        tails = np.abs(vectors[wanted, -max(n // 10, 4 * stride) :]).max(axis=1)
+        wanted, distances = np.argsort(np.abs(values - sigma))[:k], np.abs(values - shifted.shift)
+        tails = np.abs(vectors[wanted, -max(n // TAIL_SHARE, 4 * stride) :]).max(axis=1)
         tail = (tails / np.abs(vectors[wanted]).max(axis=1)).max()
-        distances = np.abs(values - shifted.shift)
-        steady = before is not None and all(
-            np.abs(before - values[i]).min() <= 1e-9 * reach for i in wanted
-        )
-        lopsided = distances.min() < 1e-7 * distances[wanted].max()
-        resolved = (trusted and tail <= RESOLVED) or (steady and tail <= 1e-7)
-        dear = not max_n and n * (shifted.qr.m + BLOCKED) * count > DEAR
-        stalled = dear and tail > last_tail / 2
-        if moves < 4 and (lopsided or (offset > reach / 8 and (tail < 1e-3 or n < full))):
+        change = max(np.abs(before - values[i]).min() for i in wanted) / reach
+        resolved = is_resolved(tail, change, trusted)
+        spread = distances.min() / distances[wanted].max()
+        if moves < MAX_MOVES and is_badly_placed(spread, offset / reach, tail, n < full):
             typical = np.abs(values - values[wanted[0]]).max() or reach
-            offset, moves = typical * (0.013 + 0.004 * moves), moves + 1
-            shifted = _shifted(pencil, sigma, offset)
-        elif len(wanted) == k and resolved:
-            radius = np.abs(values[wanted] - sigma).max() + abs(shifted.shift - sigma)
-            if (well := _last_well(shifted, n, radius)) > n * 0.9:
-                if max_n and well > max_n * 0.9:
-                    raise _failure(f"a mode near sigma may lie around row {well}, past max_n.")
-                limit = max_n or max(limit, 4 * well)
-                n = min(well * 5 // 4, limit)
-                continue
-            margin = 1e-3 * radius + 1e-6 * abs(sigma) * (reach < 1e-6 * abs(sigma))
-            if reach > radius + margin * (crowd is None):
-                if n >= full or not _misses(shifted, full, found, radius):
-                    return _clusters(values, vectors, wanted, reach - distances, stride)
-                n = min(full * 5 // 4, limit)
-            elif moves < 4 and (crowd is not None or reach > radius + margin - offset):
-                offset, moves = offset / 64, moves + 1
-                shifted = _shifted(pencil, sigma, offset)
-            elif crowd is not None or count > 2 * k + 200:
-                raise _failure(f"over {len(values)} values lie equally near sigma.")
-            else:
+            offset, moves = typical * (NEW_OFFSET + OFFSET_STEP * moves), moves + 1
+            shifted = Shifted(pencil, _beside(sigma, offset))
+            continue
+        if len(wanted) < k or not resolved:
+            work = 0 if max_n else n * (shifted.qr.m + BLOCKED) * count
+            if n >= limit or is_futile(n, count, len(wanted) < k, work, tail, last_tail):
+                raise _too_few(found, k, n, resolved)
+            n, before, last_tail = next_size(n, tail, ample), values, tail
+            continue
+        radius = np.abs(values[wanted] - sigma).max() + abs(shifted.shift - sigma)
+        if (well := _last_well(shifted, n, radius)) > n * INSIDE:
+            if max_n and well > max_n * INSIDE:
+                raise _failure(f"a mode near sigma may lie around row {well}, past max_n.")
+            n, limit = well + well // 4, max_n or max(limit, 4 * well)
+            continue
+        match coverage(reach, radius, offset * (moves < MAX_MOVES), abs(sigma), crowd is not None):
+            case Coverage.WHOLE if n >= full or not _misses(shifted, full, found, radius):
+                return _clusters(values, vectors, wanted, reach - distances, stride)
+            case Coverage.WHOLE:
+                n = ample
+            case Coverage.OFF_CENTRE:
+                offset, moves = offset / NEARER, moves + 1
+                shifted = shifted.moved(_beside(sigma, offset))
+            case Coverage.TIED if crowd is None and count <= 2 * k + MAX_TIES:
                 count += max(count // 2, 2)
-                n = max(n, min(2 * count + 16, limit))
-        elif n >= limit or stalled or (len(wanted) < k and n > 16 * count + 256):
-            raise _too_few(found, k, n, resolved)
-        else:
-            n, before = min(n * 3 // 2 if tail < 1e-4 else max(2 * n, full * 5 // 4), limit), values
-            last_tail = tail
+                n = max(n, fewest_columns(count))
+            case Coverage.TIED:
+                raise _failure(f"over {len(values)} values lie equally near sigma.")

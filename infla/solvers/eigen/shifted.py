@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from infla.adaptive.matrix import AlmostBanded
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, is_complex, largest, support
+from infla.operators.numbers import Array, Number, largest, support
 from infla.operators.spaces.forms import BlockForm
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
@@ -37,12 +39,15 @@ class Shifted:
             image[top:][rows] += value
         return image[: support(image) or 1]
 
+    def moved(self, shift: Number) -> Shifted:
+        """The same pencil at a shift nearby, for the search: only its QR is new."""
+        other = copy.copy(self)
+        other.shift, other.qr = shift, self.qr.shifted(shift - self.shift, self.mass)
+        return other
+
     def is_real(self) -> bool:
         """Whether the matrix is real, as far as it has been factored."""
-        self.qr.panel(0)
-        return not any(
-            is_complex(x.rows if hasattr(x, "rows") else x.vectors) for x in self.qr.panels
-        )
+        return not any(x.is_complex() for x in self.qr.extend(1).panels)
 
     def natural_scale(self) -> float:
         """The size of a change in the shift that matters to the first few coefficients."""

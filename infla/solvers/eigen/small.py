@@ -10,6 +10,8 @@ from infla.operators.numbers import DOUBLE, Array, Number, largest
 from infla.operators.numbers.contexts import Context, scratch
 from infla.operators.numbers.precision import working
 
+DEPENDENT = 1e-15  # a singular value that is only rounding
+
 
 def _context() -> Context | None:
     return None if working().is_double else scratch(working().bits)
@@ -33,7 +35,7 @@ def eigenpairs(a: Array) -> tuple[Array, Array, float]:
         values, vectors = working().array(found), working().array(columns.tolist())
     unit = DOUBLE.array(vectors / np.abs(vectors).max(axis=0))
     singular = np.linalg.svd(unit, compute_uv=False)
-    return values, vectors.T, float(singular[0] / singular[-1]) if singular[-1] > 1e-15 else np.inf
+    return values, vectors.T, singular[0] / singular[-1] if singular[-1] > DEPENDENT else np.inf
 
 
 def null_space(a: Array, level: Number) -> Array:

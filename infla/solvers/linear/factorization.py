@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from infla.adaptive.progress import watching
+from infla.functions.fun import Coefficients, Data
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Arithmetic
 from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
-from infla.problems.conditions import Conditions
+from infla.problems.conditions import Conditions, Listed
 from infla.problems.problem import Problem, Setting, posed
 from infla.solvers.linear.solver import ULTRASPHERICAL, Options
-from infla.solvers.report import warn_if_inaccurate
+from infla.solvers.report import NEARLY_ALL, warn_if_inaccurate
 from infla.solvers.solutions import packed
 
 
@@ -31,10 +32,10 @@ class Factorization:
         with using(arithmetic):
             self._solver = ULTRASPHERICAL.solver(Problem(operator, conditions, setting))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Factorization, self._arguments
 
-    def solve(self, f: Any, values: Any = None) -> Any:
+    def solve(self, f: Data | Coefficients, values: Coefficients | None = None) -> Any:
         """Solve L u = f, extending the QR if this f needs more columns.
 
         Parameters
@@ -59,12 +60,12 @@ class Factorization:
             sides, numbers = problem.right_sides(f), problem.condition_values(values)
             solutions = self._solver.solve(sides, numbers, Options())
         finer = asked.bits > problem.arithmetic.bits
-        warn_if_inaccurate([u.report for u in solutions], asked.eps**0.9 if finer else None)
+        warn_if_inaccurate([u.report for u in solutions], asked.eps**NEARLY_ALL if finer else None)
         return packed(solutions)
 
 
 def factorize(
-    L: Any, bc: Any = (), domain: Domain | None = None, *, space: Space | None = None
+    L: Operator, bc: Listed = (), domain: Domain | None = None, *, space: Space | None = None
 ) -> Factorization:
     """Prepare to solve L u = f for many f and many boundary values, with one QR.
 

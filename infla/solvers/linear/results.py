@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from infla.adaptive.estimate import Parts
 from infla.adaptive.stopping import Outcome
 from infla.functions.roughness import advice
-from infla.operators.numbers import (
-    Array,
-    Number,
-    norm,
-    show,
-)
+from infla.operators.numbers import Array, Number, norm, show
+from infla.operators.numbers.arithmetic import TINY
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.spaces.series import Series
 from infla.problems.problem import Problem
 from infla.solvers.linear.schemes import Gauge, Scheme
-from infla.solvers.report import Lazy, Report, named_errors
-from infla.solvers.solutions import packed, with_report
+from infla.solvers.report import Lazy, Report
+from infla.solvers.solutions import Unknown, packed, with_report
 
 SAMPLED = 1024  # points at which a long solution's size is read; a missed spike errs toward warning
 SLOW = (
@@ -34,32 +29,26 @@ class NoSmoothSolutionError(IllPosedError, ConvergenceError):
     """A condition too many, or a solution that is singular: the two look alike."""
 
 
-def result(
+def unknowns(
     problem: Problem,
-    unknown: int,
     blocks: list[Array],
     lengths: list[int],
-    part: Parts,
+    parts: list[Parts],
+    sizes: list[Number],
     growth: Number,
-    fields: dict[str, Any],
-) -> Any:
-    """One unknown, cut to its lengths, with its report. `growth` is for higher-order terms."""
-    arithmetic = problem.arithmetic
-    own = range(unknown * problem.pieces, (unknown + 1) * problem.pieces)
-    pieces = tuple(
-        Series(blocks[b][: lengths[b]].copy(), problem.spaces[b], arithmetic) for b in own
-    )
-    lost = max(problem.spaces[b].bound(blocks[b][lengths[b] :]) for b in own)
-    evaluation = max(x.evaluation_error() for x in pieces)
-    if arithmetic.is_double and 0 < fields["_size"] < 1e-290:  # small coefficients underflow
-        lost += 5e-324 * len(pieces[0].c)
-    errors = [
-        math.inf if growth == math.inf else part.representation * growth,
-        part.truncation + 2 * lost,
-        (part.rounding * growth if growth < math.inf else part.rounding) + evaluation,
-    ]
-    report = Report(**named_errors(errors, arithmetic), **fields)
-    return with_report(pieces, report)
+    report: Report,
+) -> list[Unknown]:
+    """Each unknown, cut to its lengths, with its report. `growth` is for higher-order terms."""
+    lost = [space.bound(c[n:]) for space, c, n in zip(problem.spaces, blocks, lengths)]
+    found = []
+    for j, pieces in enumerate(problem.series([c[:n] for c, n in zip(blocks, lengths)])):
+        dropped = max(lost[j * problem.pieces :][: problem.pieces])
+        if problem.arithmetic.is_double and 0 < sizes[j] < TINY:  # small coefficients underflow
+            dropped += math.ulp(0) * len(pieces[0].c)
+        evaluation = max(x.evaluation_error() for x in pieces)
+        errors = parts[j].totals(growth, 2 * dropped, evaluation)
+        found.append(with_report(pieces, report._with(errors, sizes[j])))
+    return found
 
 
 def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Exception:
@@ -67,22 +56,10 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     problem, sweep, n = scheme.problem, outcome.sweep, len(outcome.u)
     residual = show(sweep.residual(n) / sweep.residual(0), 2)
     blocks = scheme.blocks(outcome.u)
-    fields = {"n": n, "k": n, "m": sweep.qr.m, "_arithmetic": problem.arithmetic}
-    fields["_cond"] = Lazy.of(math.inf)
-    fields["_residuals"] = history(outcome)
-    lengths, lost = [len(block) for block in blocks], Parts(0, math.inf, 0, 0)
-    best = [
-        result(
-            problem,
-            j,
-            blocks,
-            lengths,
-            lost,
-            1,
-            {**fields, "_size": Gauge(scheme, j).peak(outcome.u, SAMPLED)[0]},
-        )
-        for j in range(problem.count)
-    ]
+    report = Report(n, n, sweep.qr.m, problem.arithmetic, Lazy.of(math.inf), history(outcome))
+    sizes = [Gauge(scheme, j).peak(outcome.u, SAMPLED)[0] for j in range(problem.count)]
+    parts = [Parts(0, math.inf, 0, 0)] * problem.count
+    best = unknowns(problem, blocks, list(map(len, blocks)), parts, sizes, 1, report)
     hint = problem.singular_hint()
     if problem.is_overdetermined and (at_default_limit or outcome.lengths):
         kind = "smooth" if problem.space.has_points else "decaying"
@@ -108,7 +85,7 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     )
 
 
-def history(outcome: Outcome) -> Lazy:
+def history(outcome: Outcome) -> Lazy[Array]:
     """The relative residual for each number of columns, from Q^H f."""
     tail, n, arithmetic = outcome.tail(), len(outcome.u), outcome.sweep.qr.arithmetic
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy
 
 from infla.adaptive.chopping import cut
-from infla.adaptive.estimate import Estimate, Parts, Perturbations, estimate, slow_truncations
+from infla.adaptive.estimate import Estimate, Parts, Perturbations, blur, estimate, magnification
 from infla.adaptive.partition import effective_condition
 from infla.adaptive.qr import BLOCKED, AdaptiveQR, SingularError
 from infla.adaptive.stopping import Goal, Outcome, fixed, grow
+from infla.adaptive.truncation import slow_truncations, truncations
 from infla.operators.numbers import (
     DOUBLE,
     Array,
@@ -32,15 +32,24 @@ from infla.problems.problem import Problem
 from infla.solvers.linear import results, uncertainty
 from infla.solvers.linear.schemes import Gauge, Scheme, ultraspherical_scheme
 from infla.solvers.linear.uniqueness import is_undetermined, require_no_polynomial_kernel
-from infla.solvers.report import Lazy
+from infla.solvers.report import Lazy, Report
+from infla.solvers.solutions import Unknown
 
 LOOSEST = 1e-5  # above this tolerance, the chopping rule takes slow decay for a plateau
 TIGHTENING = 30  # by which the tolerance on coefficients falls while their tail sums to too much
 TOL_SHARE = 1 / 4  # of a user's tol, for any one source of error
 REFINEMENTS = 4
-# A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
-# of a matrix that is singular within rounding give an r near 1, whatever the true error is.
-FEEDBACK = 10
+CANCELS = 1e-3  # the share of v that u = K v keeps, below which v must be resolved further
+MOST_NOISE = 1e-6  # of the data: a higher stall of the residual is not put down to their errors
+SUBNORMAL = 1e-306  # a solution this small has lost digits
+UNMENDED = 1000  # times its rounding: a correction that refinement should have removed
+SAFE = 1e-100, 1e100  # sizes whose products with the matrix stay in range
+BLURRED_ROWS = 4096  # in which a resonance of the other parity is looked for
+# A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never above 1.
+# Where neighbouring diagonals cancel, as in a thin layer, that adds up.
+BASIS_ROUNDINGS, BASIS_BIAS = 4, 1 / 20
+# Columns that perturbed problems may always take, as they cost a fraction of a second.
+FIXED_PROBE, CHEAP_PROBE, DEAR_PROBE, SINGULAR_PROBE = 2**20, 2**17, 1024, 64
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,18 @@ class Options:
     max_n: int | None = None
     reference: tuple[Number, ...] = ()  # for a correction, the sizes that `tol` is relative to
     limit: int | None = None  # what stands in for `max_n`, if not the default
+
+
+def probe_limit(n: int, is_fixed: bool, is_cheap: bool, longest: int) -> int:
+    """The most columns for the perturbed problems of a regular one, solved in n columns."""
+    free = min(FIXED_PROBE if is_fixed else CHEAP_PROBE, longest) if is_cheap else DEAR_PROBE
+    return max(n * (4 if is_fixed else 2), free)
+
+
+def is_refined(errors: Estimate, tol: Number, scales: Sequence[Number]) -> bool:
+    """Whether the residual's correction is mere rounding, or smaller than `tol` asks."""
+    met = all(x.rounding < (tol or 0) * s * TOL_SHARE for x, s in zip(errors.parts, scales))
+    return bool(errors.excess <= 1 or met)
 
 
 class Solver:
@@ -72,13 +93,10 @@ class Solver:
     def grow(self, f: Array, options: Options, doubt: Number = 0) -> Outcome:
         """The solution with as many columns as it needs, or the error that says why none is."""
         problem, eps = self.problem, self.arithmetic.eps
-        tol, limit = (
-            max(min(options.tol or 0, LOOSEST), eps),
-            problem.space.longest(self.arithmetic),
-        )
+        tol = max(min(options.tol or 0, LOOSEST), eps)
         goal = Goal(
             tol,
-            options.max_n or options.limit or limit,
+            options.max_n or options.limit or problem.space.longest(self.arithmetic),
             problem.pieces,
             doubt,
             problem.is_overdetermined,
@@ -90,7 +108,7 @@ class Solver:
             raise results.failure(self.scheme, outcome, not (options.max_n or options.limit))
         if self.scheme.basis is not None:  # u = K v may cancel, and then v must fall further
             share = largest(self.scheme.blocks(outcome.u)[0]) / (largest(outcome.u) or np.inf)
-            if 0 < share < 1e-3:
+            if 0 < share < CANCELS:
                 most = min(goal.max_n, 4 * len(outcome.u))
                 finer = grow(self.qr, f, replace(goal, tol=tol * max(share, eps), max_n=most))
                 return outcome if finer.failure else finer
@@ -128,16 +146,15 @@ class Solver:
             except ConvergenceError:
                 return qr, outcome, tails
 
-    def solve(self, sides: list[Series], values: list[Series], options: Options) -> list[Any]:
+    def solve(self, sides: list[Series], values: list[Series], options: Options) -> list[Unknown]:
         """The solutions with their reports. Warning is left to the caller."""
         problem, arithmetic, f = self.problem, self.arithmetic, self.right_side(sides, values)
         doubt = uncertainty.data_doubt(self.scheme, values, sides)
         level = largest(doubt) / (largest(f) or np.inf)
-        qr, outcome, tails = self._converged(
-            f, options, 0 if options.reference else min(level, 1e-6)
-        )
+        stall = 0 if options.reference else min(level, MOST_NOISE)
+        qr, outcome, tails = self._converged(f, options, stall)
         u, lengths = outcome.u, outcome.lengths
-        if arithmetic.is_double and not options.reference and 0 < largest(u) < 1e-306:
+        if arithmetic.is_double and not options.reference and 0 < largest(u) < SUBNORMAL:
             raise RangeError
         undetermined = is_undetermined(problem, self.qr, f, len(u))
         for attempt in range(REFINEMENTS):
@@ -145,14 +162,10 @@ class Solver:
             sizes = [gauge.peak(u, results.SAMPLED)[0] for gauge in self.gauges]
             scales = list(map(max, sizes, options.reference or sizes))
             errors = self._estimate(f, u, blocks, doubt, options)
-            met = all(
-                x.rounding < (options.tol or 0) * s * TOL_SHARE
-                for x, s in zip(errors.parts, scales)
-            )
-            if errors.excess <= 1 or met or options.n:
+            if options.n or is_refined(errors, options.tol, scales):
                 break
             if attempt == REFINEMENTS - 1:  # factors that cannot mend a solution cannot judge it
-                undetermined |= errors.excess > 1000 and not problem.is_overdetermined
+                undetermined |= errors.excess > UNMENDED and not problem.is_overdetermined
                 break
             u, lengths = summed(u, errors.correction, arithmetic), None
         if lengths is None or options.tol or options.reference or self.scheme.basis:
@@ -160,56 +173,40 @@ class Solver:
                 cut(c, scales[b // problem.pieces], options.tol, arithmetic.eps)
                 for b, c in enumerate(blocks)
             ]
-        feedback = FEEDBACK * max(
-            max(x.feedback for x in errors.parts) / (max(sizes) or np.inf),
-            max(x.rounding for x in errors.parts) / (max(scales) or np.inf),
-        )
-        if feedback >= 1:
+        if (growth := magnification(errors.parts, max(sizes), max(scales))) == np.inf:
             require_no_polynomial_kernel(self.qr, len(u))
-        growth = np.inf if undetermined or feedback >= 1 else 1 / (1 - feedback)
         k = max(support(f), *((x - 1) * len(blocks) + b + 1 for b, x in enumerate(lengths)))
-        shared = {
-            "n": len(u),
-            "k": min(k, len(u)) if options.n else k,
-            "m": self.qr.m,
-            "_arithmetic": arithmetic,
-            "_cond": Lazy(lambda: arithmetic.export(effective_condition(qr, f, u, k))),
-            "_residuals": results.history(outcome),
-            "_remedy": "" if options.n else results.SLOW,
-            "_bits": uncertainty.coarsest_bits(problem, [*sides, *values]),
-        }
-        if options.n:
-            lengths = [len(block) for block in blocks]
+        report = Report(
+            len(u),
+            min(k, len(u)) if options.n else k,
+            self.qr.m,
+            arithmetic,
+            Lazy(lambda: arithmetic.export(effective_condition(qr, f, u, k))),
+            _residuals=results.history(outcome),
+            _remedy="" if options.n else results.SLOW,
+            _bits=uncertainty.coarsest_bits(problem, [*sides, *values]),
+        )
         parts = [x._replace(truncation=x.truncation + tail) for x, tail in zip(errors.parts, tails)]
-        return [
-            results.result(
-                problem, unknown, blocks, lengths, part, growth, {**shared, "_size": size}
-            )
-            for unknown, (part, size) in enumerate(zip(parts, sizes))
-        ]
+        kept = [len(block) for block in blocks] if options.n else lengths
+        growth = np.inf if undetermined else growth
+        return results.unknowns(problem, blocks, kept, parts, sizes, growth, report)
 
     def _probe_limit(self, n: int, options: Options) -> int:
         """The most columns to spend on perturbed problems, which may have no smooth solution."""
-        cheap = self.arithmetic.is_double and self.qr.m < BLOCKED
-        if options.n:
-            return max(
-                4 * n,
-                min(2**20, self.problem.space.longest(DOUBLE))
-                if cheap and self.problem.structure.regular
-                else 1024,
-            )
-        if not self.problem.structure.regular:
-            timely = self.qr.capacity(2 * n, repeated=bool(options.reference))
-            return max(timely, n, 64 * self.qr.matrix.stride)
-        return max(2 * n, min(2**17 if cheap else 1024, self.problem.space.longest(DOUBLE)))
+        regular, qr = self.problem.structure.regular, self.qr
+        if regular or options.n:
+            cheap = regular and self.arithmetic.is_double and qr.m < BLOCKED
+            return probe_limit(n, bool(options.n), cheap, self.problem.space.longest(DOUBLE))
+        timely = qr.capacity(2 * n, repeated=bool(options.reference))
+        return max(timely, n, SINGULAR_PROBE * qr.matrix.stride)
 
     def _estimate(
         self, f: Array, u: Array, blocks: list[Array], doubt: Array, options: Options
     ) -> Estimate:
         unit = largest(u)
-        if 1e-100 < unit < 1e100 or not unit or not self.arithmetic.is_double:
+        if SAFE[0] < unit < SAFE[1] or not unit or not self.arithmetic.is_double:
             unit = 1
-        else:  # products with the matrix must not underflow
+        else:
             f, u, doubt, blocks = f / unit, u / unit, doubt / unit, [c / unit for c in blocks]
         if (count := len(self.problem.rows)) > self.qr.matrix.top:
             slip = uncertainty.basis_doubt(
@@ -218,25 +215,27 @@ class Solver:
             doubt = summed(doubt, slip, self.arithmetic)
         doubts = doubt, uncertainty.operator_doubt(self.scheme, blocks)
         eps, limit = uncertainty.entry_eps(self.problem), self._probe_limit(len(u), options)
-        blurred = slice(count, count + 4096 if self.problem.space.has_points else 0)
-        # A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never
-        # above 1. Where neighbouring diagonals cancel, as in a thin layer, that adds up.
-        eps, bias = (4 * eps, 1 / 20) if self.scheme.basis else (eps, 0)
-        perturbations = Perturbations(self.qr.matrix, f, u, doubts, eps, blurred, bias)
+        eps, bias = (BASIS_ROUNDINGS * eps, BASIS_BIAS) if self.scheme.basis else (eps, 0)
+        wrong = replace(Perturbations.of(self.qr.matrix, f, u, doubts, eps), bias=bias)
+        if self.problem.space.has_points:
+            blur(wrong.weights[count : count + BLURRED_ROWS], self.qr.matrix.stride)
         try:
-            result = estimate(self.qr, u, perturbations, self.gauges, limit, bool(options.n))
+            result = estimate(self.qr, u, wrong, self.gauges, len(u), limit, bool(options.n))
+            if options.n:
+                cuts = truncations(self.qr, u, wrong, self.gauges, limit)
+                result.parts = [x._replace(truncation=y) for x, y in zip(result.parts, cuts)]
         except SingularError:
             if not self.problem.structure.regular or not self.qr.is_complete(self.qr.size):
                 raise
-            return Estimate([Parts(np.inf, 0, 0, 0)] * len(self.gauges), u, 0)
+            return Estimate([Parts(np.inf, 0, 0, 0)] * len(self.gauges), u, 0, u)
         if self.scheme.basis is not None:  # forming u = K v rounds too
             forming = eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
             result.parts[0] = result.parts[0]._replace(rounding=result.parts[0].rounding + forming)
         parts = [Parts(*(x * unit for x in part)) for part in result.parts]
-        return Estimate(parts, result.correction * unit, result.excess)
+        return replace(result, parts=parts, correction=result.correction * unit)
 
 
-def checked_size(n: Any, problem: Problem) -> int:
+def checked_size(n: object, problem: Problem) -> int:
     """A fixed size, which must leave room for the conditions and a row of each equation."""
     return whole(n, "n", problem.matrix.top + problem.matrix.stride)
 
@@ -263,7 +262,7 @@ class Method:
 
     def solve(
         self, problem: Problem, sides: list[Series], values: list[Series], options: Options
-    ) -> list[Any]:
+    ) -> list[Unknown]:
         """The solutions, with their reports."""
         n = options.n if options.n is None else checked_size(options.n, problem)
         return self.solver(problem).solve(sides, values, replace(options, n=n))
@@ -274,9 +273,8 @@ class Method:
         """The n x n matrix and the right-hand side."""
         solver = self.solver(problem)
         solver.qr.require(n)
-        return solver.scheme.matrix.to_sparse(n), padded(
-            solver.right_side(sides, values), n, DOUBLE
-        )
+        f = padded(solver.right_side(sides, values), n, DOUBLE)
+        return solver.scheme.matrix.to_sparse(n), f
 
 
 ULTRASPHERICAL = Method("ultraspherical")

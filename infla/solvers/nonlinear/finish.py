@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,20 +13,21 @@ from infla.functions.construct import approximate, represented
 from infla.functions.fun import Fun
 from infla.functions.sources import Source
 from infla.operators.numbers import Number
-from infla.operators.numbers.domains import intervals
+from infla.operators.numbers.domains import Point, intervals
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems.problem import Setting
 from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
-from infla.solvers.report import named_errors
 from infla.solvers.solutions import Solution, solution
 
 UNTRACKED = 3  # on the residual's error: its transforms round a little more than its samples say
+VOID, BENT = 0.1, 100  # a relative error, and that times cond, which may change the inverse wholly
+MOST_BLUR = 1e-4  # of the size: what rejoining pieces may lose, however large the error is
 
 
-def _rejoined(u: Fun, cuts: set[Any], tol: Number) -> Fun:
+def _rejoined(u: Fun, cuts: set[Point], tol: Number) -> Fun:
     """u without the breakpoints that were only put in for speed."""
     mesh = tuple(x for x in u._mesh if x not in cuts)
     try:
@@ -46,7 +46,7 @@ def finished(
     left: Number,
     history: list[Number],
     setting: Setting,
-    cuts: set[Any],
+    cuts: set[Point],
     options: Options,
 ) -> list[Solution]:
     """The solutions. `left` is the relative error that further steps would remove.
@@ -57,10 +57,8 @@ def finished(
     arithmetic, results = working(), []
     scale = max(u._size for u in iterate)
     spread = max(x.report.error for x in correction) / (scale or math.inf)
-    # An error that can change the Jacobian's inverse wholly is beyond a first-order estimate.
-    void = not spread < 0.1 or (
-        spread**2 > arithmetic.eps and spread * correction[0].report.cond > 100
-    )
+    cond = spread**2 > arithmetic.eps and spread < VOID and correction[0].report.cond
+    void = not spread < VOID or spread * cond > BENT
     for u, step in zip(iterate, correction):
         report = step.report
         whole = (
@@ -69,7 +67,7 @@ def finished(
         size = whole._size
         final = whole if options.n else trimmed(refitted(whole, setting.mesh), options.tol, size)
         if cuts:
-            blur = min(report.error, size / 1e4) / (size or 1)
+            blur = min(report.error, size * MOST_BLUR) / (size or 1)
             final = _rejoined(final, cuts, max(options.tol or 0, 4 * blur) / 2)
         if any(type(x.space) is not type(setting.space) for x in final._pieces):
             final = Fun._of(represented(final._pieces, setting.space))
@@ -86,9 +84,7 @@ def finished(
             report,
             n=max(report.n, length) if not options.n else report.n,
             k=length,
-            **named_errors(errors, arithmetic),
             iterations=tuple(np.array(history, float).tolist()),
-            _size=size,
         )
-        results.append(solution(final._pieces, report))
+        results.append(solution(final._pieces, report._with(errors, size)))
     return results

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from infla.adaptive.chopping import cut
 from infla.functions.action import evaluated
-from infla.functions.fun import Fun
+from infla.functions.fun import Data, Fun
 from infla.operators.numbers import DOUBLE, Number, is_number
 from infla.operators.numbers.domains import Mesh, Point, distance, from_unit, intervals, merged
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
@@ -23,6 +22,10 @@ from infla.problems.equations import Equations
 LONG = 160  # coefficients in a piece, beyond which splitting it is tried
 GUESS_TOLERANCES = 1e-10, 1e-3, 0.1  # tried in turn: a guess need only be rough
 SHORT = 40  # what splitting aims for
+LEAST_REFIT = 16  # points, so that a kink inside a piece is seen
+SLIVER = 0.4  # the power of eps, times the domain, below which a piece is too thin to keep
+SMOOTH = np.array([1, 0.3, 0.2])  # an error with no symmetry and no root
+WORTHWHILE, SLACK = 0.7, 16  # of the bandwidth, after cutting; times tol, for the cut's rounding
 
 
 def bare(u: Fun, tracking: Tracking = Tracking.NONE) -> Fun:
@@ -54,7 +57,7 @@ def refitted(u: Fun, mesh: Mesh) -> Fun:
     arithmetic, pieces = working(), []
     for a, b in intervals(mesh):
         n = max(len(x.c) for x in u._pieces if x.interval[0] < b and a < x.interval[1])
-        x = from_unit(grid(grid_size(max(n, 16)), arithmetic), (a, b), arithmetic)
+        x = from_unit(grid(grid_size(max(n, LEAST_REFIT)), arithmetic), (a, b), arithmetic)
         c = to_coefficients(arithmetic.array(evaluated(u._pieces, x, None)), arithmetic)
         pieces.append(Series(c, chebyshev((a, b)), arithmetic, tracking=Tracking.NONE))
     return Fun._of(tuple(pieces))
@@ -63,7 +66,7 @@ def refitted(u: Fun, mesh: Mesh) -> Fun:
 def kept(mesh: Mesh, before: Mesh, fixed: set[Point], kinks: set[Point]) -> Mesh:
     """The breakpoints to keep after a step. One at a kink gives way to a fresh one nearby."""
     fresh, length = set(mesh) - set(before), mesh[-1] - mesh[0]
-    points, sliver = fixed | fresh, length * float(working().eps ** 0.4)
+    points, sliver = fixed | fresh, length * float(working().eps ** SLIVER)
     for x in mesh:
         moved = x not in kinks and any(abs(x - y) <= length / 4 for y in fresh)
         # On a sliver an iterate chops to a constant, which has lost the sign of its slope.
@@ -75,7 +78,7 @@ def kept(mesh: Mesh, before: Mesh, fixed: set[Point], kinks: set[Point]) -> Mesh
 def doubt(u: Fun, error: Number) -> Fun:
     """A function like the error of an iterate: a smooth part, and the tail that chopping took."""
     (a, *_, b), tail = u._mesh, 4 * working().eps * u._size
-    smooth = Fun.from_coefficients(np.array([1, 0.3, 0.2]) * error, (a, b))
+    smooth = Fun.from_coefficients(SMOOTH * error, (a, b))
     pieces = (replace(x, c=np.append(0 * x.c, [tail, tail])) for x in bare(u)._pieces)
     return bare(smooth + bare(Fun._of(tuple(pieces))))
 
@@ -91,12 +94,12 @@ def subdivided(functions: list[Fun], tol: Number, sizes: list[Number]) -> list[F
         mesh = tuple(sorted({*trial[0]._mesh, *(a + (b - a) / 2 for a, b in long)}))
         if len(mesh) == len(trial[0]._mesh):
             break
-        trial = [trimmed(u + Fun(0, mesh), 16 * tol, size) for u, size in zip(trial, sizes)]
+        trial = [trimmed(u + Fun(0, mesh), SLACK * tol, size) for u, size in zip(trial, sizes)]
         best = min(best, trial, key=load)
-    return best if load(best) < 0.7 * load(functions) else functions
+    return best if load(best) < WORTHWHILE * load(functions) else functions
 
 
-def from_guess(guess: Any, equations: Equations) -> list[Fun]:
+def from_guess(guess: Data, equations: Equations) -> list[Fun]:
     """A user's guess, which need only be rough."""
     parts = (
         list(guess) if isinstance(guess, (list, tuple, np.ndarray)) else [guess] * equations.count
@@ -107,7 +110,7 @@ def from_guess(guess: Any, equations: Equations) -> list[Fun]:
             "Give one for each: a number, a Fun or a function of x, not its values on a mesh."
         )
 
-    def resolved(x: Any) -> Fun:
+    def resolved(x: Data) -> Fun:
         if isinstance(x, Fun) or is_number(x):
             return x if isinstance(x, Fun) else Fun(x, equations.mesh)
         with using(DOUBLE):

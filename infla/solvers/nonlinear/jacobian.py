@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
-from infla.adaptive.estimate import weakest
 from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Outcome
 from infla.functions.fun import Fun
@@ -13,6 +13,7 @@ from infla.operators.numbers import Array, Number, dot
 from infla.operators.spaces.series import Tracking
 from infla.problems.equations import Linearisation
 from infla.solvers.linear.solver import Method, Options
+from infla.solvers.linear.uniqueness import weakest
 from infla.solvers.nonlinear.iterates import refitted
 from infla.solvers.solutions import Solution, packed
 
@@ -33,7 +34,9 @@ class Jacobian:
         """-J^-1 F(u), with reports that count the error of evaluating the equations."""
         sides = self.problem.right_sides(packed(self.state.sides()))
         values = self.problem.condition_values(self.state.values())
-        return self.solver.solve(sides, values, replace(self.options, tol=tol))
+        return cast(
+            list[Solution], self.solver.solve(sides, values, replace(self.options, tol=tol))
+        )
 
     def correction(
         self, tol: Number, state: Linearisation | None = None, sizes: Sequence[Number] = ()

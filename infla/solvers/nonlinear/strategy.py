@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from typing import cast
 
 from infla.functions.fun import Fun
 from infla.operators.numbers import DOUBLE, Number
@@ -27,7 +28,7 @@ HASTY = 8  # times less patience for a start that is likely to fail
 
 
 def solve_equations(
-    equations: Equations, last: list[Solution] | None, options: Options, method: Method
+    equations: Equations, options: Options, method: Method, last: list[Solution] | None
 ) -> list[Solution]:
     """The solutions at the working precision. `last` are those at a lower one, or None."""
     traced = equations.trace()
@@ -39,7 +40,8 @@ def solve_equations(
     if all(x.linear for x in (*traced.equations, *traced.conditions)):
         problem = structure()
         sides = problem.right_sides(packed(traced.sides()), options.tol)
-        return method.solve(problem, sides, problem.condition_values(values), options)
+        found = method.solve(problem, sides, problem.condition_values(values), options)
+        return cast(list[Solution], found)
     if options.n is not None:
         options = replace(options, n=checked_size(options.n, structure()))
     rough, hopeless = (
@@ -107,7 +109,7 @@ def _in_double(equations: Equations, options: Options) -> tuple[list[Solution] |
     options = replace(options, tol=None)
     with using(DOUBLE):
         try:
-            found = solve_equations(copy.copy(equations), None, options, ULTRASPHERICAL)
+            found = solve_equations(copy.copy(equations), options, ULTRASPHERICAL, None)
         except (InflaError, ArithmeticError) as error:
             return None, isinstance(error, ConvergenceError)
     return found if _are_trusted(found) else None, False

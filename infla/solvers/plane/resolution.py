@@ -8,28 +8,62 @@ from functools import cached_property
 import numpy as np
 
 from infla.adaptive.chopping import chop
+from infla.adaptive.estimate import Estimate, Parts, magnification
 from infla.functions.bivariate import height
-from infla.operators.numbers import DOUBLE, Array, largest
-from infla.solvers.linear.solver import FEEDBACK
-from infla.solvers.plane.structured import ResonanceError, Sylvester
-from infla.solvers.plane.system import Errors, System
+from infla.operators.numbers import DOUBLE, Array
+from infla.solvers.plane.sylvester import ResonanceError, Sylvester
+from infla.solvers.plane.system import System
+
+TAIL_SHARE, TAIL_TERMS = 8, (3, 24)  # the tail is the last eighth, read from so many coefficients
+FASTEST, SLOWEST, SAFETY = 1 / 16, 0.9, 3  # ratios of changes that are extrapolated; a factor on it
+PATIENCE = {True: 512, False: 256}  # the size that slow convergence reaches: if separable, or not
+ROUNDINGS, PLATEAU = 16, 1e-13  # a tail that is nil, in eps; and one that may be if it chops
+FINE, NEAR_NOISE, RESOLVED = 1e-10, 1e-9, 1e-6  # relative errors: good enough; maybe noise; small
+FULL = 1e-14  # the relative truncation that counts as none
+HOPELESS = 100  # times tol: a truncation that slow convergence will not bring down to it
+SLOW_FALL, BEYOND = (8, 1e4), {True: 32, False: 4}  # of a halving's tail; tails that then follow
+AT_LIMIT = 16  # likewise, where no doubling can tell
+FAST = 1000  # a gain in one doubling that shows geometric convergence, or a change that belies it
+PLAIN, MAGNIFYING = 100, 10  # the roundings of a well-conditioned problem; times that, an ill one
+ROUGH = 0.04  # the share of a perturbation's response in its tail, if it is not resolved
 
 
 def tails_of(x: Array) -> list[float]:
     """For each direction, the last coefficients' sizes, summed as if over an eighth of all."""
-    counts = [min(max(n // 8, 3), 24) for n in x.shape]
+    counts = np.clip(np.array(x.shape) // TAIL_SHARE, *TAIL_TERMS).tolist()
     return [
-        float(np.abs(c[-count:]).sum()) * max(len(c) / 8 / count, 1)
+        float(np.abs(c[-count:]).sum()) * max(len(c) / TAIL_SHARE / count, 1)
         for c, count in zip((x, x.T), counts)
     ]
 
 
-def _remaining(changes: list[float]) -> float:
+def remaining(changes: list[float]) -> float:
     """What further doublings would still change, from the changes of the last ones."""
     if not changes:
         return math.inf
-    ratio = changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] else 0.5
-    return changes[-1] * 3 * min(max(ratio, 1 / 16), 0.9) / (1 - min(ratio, 0.9))
+    ratio = min(changes[-1] / changes[-2] if len(changes) > 1 and changes[-2] else 0.5, SLOWEST)
+    return changes[-1] * SAFETY * max(ratio, FASTEST) / (1 - ratio)
+
+
+def beyond_tail(tail: float, midway: float) -> float:
+    """What lies past a tail, given that at half the size: far more if the decay is algebraic."""
+    return tail * BEYOND[SLOW_FALL[0] * tail < midway < SLOW_FALL[1] * tail]
+
+
+def converges_slowly(changes: list[float], size: float) -> bool:
+    """A singularity gains the same factor at each doubling, and a smooth solution ever more."""
+    return len(changes) > 1 and changes[-2] / FAST < changes[-1] < size / FAST
+
+
+def is_enough(truncation: float, tol: float, weary: bool) -> bool:
+    """Whether a relative truncation meets `tol`, or is far from it with the patience spent."""
+    return truncation <= max(tol / 2, FULL) or (weary and (not tol or truncation > HOPELESS * tol))
+
+
+def magnified(tail: float, changes: list[float], rounding: float) -> float:
+    """What magnifies a relative rounding magnifies a tail too; a doubling tells how much."""
+    gain = rounding / (PLAIN * DOUBLE.eps)
+    return min([4 * tail * gain, *(2 * x for x in changes[-1:])]) if gain > MAGNIFYING else 0
 
 
 class Trial:
@@ -46,15 +80,19 @@ class Trial:
     def __init__(self, system: System, x: Array, changes: list[list[float]]) -> None:
         self.system, self.x, self.changes = system, x, changes
         self.size, self.tails = height(x), tails_of(x)
-        self.patience = 512 if isinstance(system.inverse, Sylvester) else 256
+        self.patience = PATIENCE[isinstance(system.solver, Sylvester)]
 
     @cached_property
-    def errors(self) -> Errors:
-        """The errors other than truncation. They cost five solves."""
-        errors = self.system.errors(self.x)
-        if largest(self.x) and not FEEDBACK * errors.rounding < self.size:
+    def estimate(self) -> Estimate:
+        """The errors other than truncation. They cost three solves."""
+        return self.system.estimate(self.x)
+
+    @property
+    def errors(self) -> Parts:
+        """Those errors, unless they show a resonance."""
+        if not magnification(self.estimate.parts, self.size, self.size) < math.inf:
             raise ResonanceError
-        return errors
+        return self.estimate.parts[0]
 
     def verdict(self, tol: float, limit: int, hidden: bool = True) -> tuple[list[bool], float]:
         """Which directions need no more coefficients, and the truncation error.
@@ -63,21 +101,24 @@ class Trial:
         """
         done, beyond = self._chopped()
         truncation = max(
-            beyond if good else max(_remaining(own), 16 * tail * (n == limit))
+            beyond if good else max(remaining(own), AT_LIMIT * tail * (n == limit))
             for good, own, tail, n in zip(done, self.changes, self.tails, self.system.shape)
         )
-        patience = self.patience // (1 + (truncation < 1e-10 * self.size))
-        hopeless = not tol or truncation > 100 * tol * self.size
-        weary = hopeless and self.x.size >= patience**2 and self._is_algebraic(done)
-        if not (all(done) or truncation <= max(tol / 2, 1e-14) * self.size or weary):
+        size, slow = self.size or math.inf, [x for good, x in zip(done, self.changes) if not good]
+        patience = self.patience // (1 + (truncation < FINE * self.size))
+        weary = self.x.size >= patience**2 and all(converges_slowly(x, size) for x in slow)
+        if slow and not is_enough(truncation / size, tol, weary):
             return done, truncation
         allowed = max(self.errors.representation + self.errors.rounding, tol * self.size / 2)
         for axis, n in enumerate(self.system.shape):
             doubtful = done[axis] and (self.changes[axis] or n < patience)
-            magnified = self._magnified(axis) if doubtful else 0
-            truncation = max(truncation, magnified)
-            rough = hidden and n < 256 and self._may_hide_resonance(axis)
-            done[axis] = (magnified <= allowed or n >= patience) and not rough
+            rounding = self.errors.rounding / size
+            more = magnified(self.tails[axis], self.changes[axis], rounding) if doubtful else 0
+            # A smooth solution can hide a resonance that only its perturbations resolve.
+            probe = self.estimate.probe
+            rough = tails_of(probe)[axis] > ROUGH * np.abs(probe).sum() and n < PATIENCE[False]
+            done[axis] = (more <= allowed or n >= patience) and not (hidden and rough)
+            truncation = max(truncation, more)
         return done, truncation
 
     def _chopped(self) -> tuple[list[bool], float]:
@@ -86,31 +127,20 @@ class Trial:
         fits = [n >= length for n, length in zip(shape, self.system.problem.data_shape())]
         profiles = [np.abs(x).max(axis=1 - axis) for axis in (0, 1)]
         done = [
-            fit and (tail <= 16 * DOUBLE.eps * size or (tail <= 1e-13 * size and bool(chop(own))))
+            fit
+            and (
+                tail <= ROUNDINGS * DOUBLE.eps * size
+                or (tail <= PLATEAU * size and bool(chop(own)))
+            )
             for fit, tail, own in zip(fits, tails, profiles)
         ]
-        # After algebraic decay, far more lies beyond the tail than after geometric decay.
-        midway = sum(tails_of(x[: shape[0] // 2, : shape[1] // 2]))
-        beyond = sum(tails) * (32 if 8 * sum(tails) < midway < 1e4 * sum(tails) else 4)
+        beyond = beyond_tail(sum(tails), sum(tails_of(x[: shape[0] // 2, : shape[1] // 2])))
         # The tail may be the data's own noise; and a solution that is resolved, but still changes
         # with n, may be resonant.
-        restless = beyond < 1e-6 * size and any(x[-1] > 1e3 * beyond for x in self.changes if x)
-        if all(fits) and not all(done) and (beyond < 1e-9 * size or restless):
+        restless = beyond < RESOLVED * size and any(
+            x[-1] > FAST * beyond for x in self.changes if x
+        )
+        if all(fits) and not all(done) and (beyond < NEAR_NOISE * size or restless):
             noise = self.errors.representation + self.errors.rounding
             done = [good or tail <= noise for good, tail in zip(done, tails)]
         return done, beyond
-
-    def _is_algebraic(self, done: list[bool]) -> bool:
-        """A singularity gains the same factor at each doubling, and a smooth solution ever more."""
-        slow = [own for good, own in zip(done, self.changes) if not good]
-        return all(len(own) > 1 and 1e-3 * own[-2] < own[-1] < 1e-3 * self.size for own in slow)
-
-    def _magnified(self, axis: int) -> float:
-        """A problem that magnifies roundings magnifies a tail too; a doubling tells how much."""
-        gain = self.errors.rounding / (100 * DOUBLE.eps * self.size or math.inf)
-        bounds = [4 * self.tails[axis] * gain, *(2 * x for x in self.changes[axis][-1:])]
-        return min(bounds) if gain > 10 else 0
-
-    def _may_hide_resonance(self, axis: int) -> bool:
-        """A smooth solution can hide a resonance that only its perturbations resolve."""
-        return any(tails_of(c)[axis] > 0.04 * np.abs(c).sum() for c in self.errors.samples)

@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
-from infla.adaptive.estimate import SAMPLED, SPREAD
+from infla.adaptive.estimate import MEASURED, Estimate, Perturbations, blur, estimate
+from infla.adaptive.inverse import Inverse
 from infla.adaptive.partition import estimated_norm
-from infla.functions.bivariate import height
-from infla.functions.fun2 import resized, signs
-from infla.operators.numbers import DOUBLE, Array, largest, noise
+from infla.functions.bivariate import peak2
+from infla.functions.fun2 import resized
+from infla.operators.algebra.base import Operator
+from infla.operators.numbers import DOUBLE, Array, Number, largest
 from infla.operators.spaces import forms
+from infla.operators.spaces.transforms import cosines
 from infla.problems import boundary
 from infla.problems.kronecker import acted, kronecker
 from infla.problems.rectangle import PlaneProblem
 from infla.problems.symbol import symbol
-from infla.solvers.plane.structured import Inverse, Pairs, inverse_of, times
+from infla.solvers.plane.structured import Solver, solver_of, times
+from infla.solvers.plane.sylvester import Pairs
+
+Shape: TypeAlias = tuple[int, int]
+
+BATCHED = 2**18  # unknowns, up to which right-hand sides are solved for together
+GROUPS = 16  # of the terms, which are each held as a whole matrix of coefficients
 
 
-class Errors(NamedTuple):
-    """Two of the three errors, and samples of what rounding does to the coefficients."""
+class System(Inverse[Shape, Operator]):
+    """X = lift + P_x Y P_y^T, where the columns of each P meet the homogeneous conditions.
 
-    representation: float
-    rounding: float
-    samples: list[Array]
-
-
-class System:
-    """X = lift + P_x Y P_y^T, where the columns of each P meet the homogeneous conditions."""
+    As an Inverse its vectors are Y, row by row. As a gauge it reads P_x Y P_y^T.
+    """
 
     def __init__(self, problem: PlaneProblem, shape: tuple[int, int]) -> None:
         self.problem, self.shape = problem, shape
@@ -59,9 +64,35 @@ class System:
         return self._reduced(self._matrices(problem.in_range(terms)))
 
     @cached_property
-    def inverse(self) -> Inverse:
+    def solver(self) -> Solver:
         """The solver of the matrix equation for Y."""
-        return inverse_of(self.pairs, self._frozen)
+        return solver_of(self.pairs, self._frozen)
+
+    def extend(self, n: Shape) -> System:
+        return self if n == self.shape else System(self.problem, n)
+
+    def shifted(self, shift: Number, mass: Operator) -> System:
+        return System(self.problem.with_operator(self.problem.operator - shift * mass), self.shape)
+
+    def _solved(self, b: Array, adjoint: bool) -> Array:
+        stack = b.reshape(len(b), *self.free)
+        batches = [stack] if b.shape[1] <= BATCHED else stack[:, None]
+        return np.concatenate([self.solver(x, adjoint) for x in batches]).reshape(b.shape)
+
+    def solve(self, b: Array, n: Shape) -> Array:
+        return self.extend(n)._solved(b, False)
+
+    def solve_adjoint(self, e: Array, n: Shape) -> Array:
+        return self.extend(n)._solved(e, True)
+
+    def peak(self, vector: Array) -> tuple[Number, tuple[float, ...]]:
+        """The largest absolute value, and the angles of its point."""
+        return peak2(self.expanded(vector))
+
+    def row(self, place: tuple[float, ...], n: int) -> Array:
+        """The row that gives the value there."""
+        x, y = (p.T @ cosines(0, p.shape[0], angle) for p, angle in zip(self.bases, place))
+        return np.outer(x, y).ravel()
 
     def rows(self, c: Array) -> Array:
         """A function's coefficients in the equation's bases."""
@@ -85,66 +116,67 @@ class System:
 
     def expanded(self, y: Array) -> Array:
         """P_x Y P_y^T."""
-        return times([(self.bases[0], self.bases[1])], y)
+        return times([(self.bases[0], self.bases[1])], y.reshape(self.free))
 
-    def solve(self) -> Array:
-        """The coefficients, after one step of iterative refinement."""
-        x = self.lift()
-        self.y: Any = 0
+    def coefficients(self) -> Array:
+        """X, after one step of iterative refinement."""
+        x, self.y = self.lift(), np.zeros(1)
         for _ in range(2):
-            step = self.inverse(self.residual(x)[None])[0]
+            step = self.solve(self.residual(x).reshape(1, -1), self.shape)[0]
             x, self.y = x + self.expanded(step), self.y + step
         return x
 
     def _weights(self, pairs: Pairs, x: Array, f: Array) -> Array:
         return np.asarray(times([(abs(a), abs(b)) for a, b in pairs], np.abs(x)) + np.abs(f))
 
-    def responses(self, x: Array) -> tuple[list[Array], list[Array], Array]:
-        """What sampled errors in the data, those in the arithmetic, and the residual do to x."""
-        problem, eps = self.problem, DOUBLE.eps
-        weights = self._weights(self.whole, x, self.rows(problem.f._c))
-        for axis in (0, 1):  # symmetry must not hide a resonance of the other parity
-            view = weights.swapaxes(0, axis)
-            view[1:] = np.maximum(view[1:], view[:-1] / 2)
-        doubt = self.rows(problem.f._doubt())
-        if any(fun._noise.any() or np.count_nonzero(fun._c) > 1 for fun in problem.coefficients):
-            doubt = doubt + self.rows(acted(problem.operator, x, problem.rectangle)[1])
-        rights, lifts = [], []
-        for sample in range(2):
-            # Terms that cancel must not be moved alike in both samples.
-            turns = (-1) ** (np.arange(len(self.whole)) >> sample)
-            factors = np.abs(noise.pattern(len(self.whole), 1)[sample]) * turns * eps
-            terms = times([(a * factor, b) for (a, b), factor in zip(self.whole, factors)], x)
-            lifts.append(self.lift(sample))
-            rights.append(terms + doubt * (1 - 2 * sample) - times(self.whole, lifts[-1]))
-        rights += [weights * signs(weights.shape, seed) * eps for seed in (11, 1213)]
-        missed = self._missed(x)
-        rights.append(self.residual(x) - times(self.whole, missed))
-        del weights, doubt, terms
-        batches = [rights] if x.size <= 2**18 else [[right] for right in rights]
-        moves = [self.expanded(y) for batch in batches for y in self.inverse(np.array(batch))]
-        return [move + lift for move, lift in zip(moves, lifts)], moves[2:4], moves[4] + missed
-
-    def errors(self, x: Array) -> Errors:
+    def estimate(self, x: Array) -> Estimate:
         """The errors of x, other than truncation."""
-        data, scatter, slip = self.responses(x)
-        # The residual's response is a sample of the rounding too, and the only one of the solver's.
-        rounding = SPREAD * (max(map(height, scatter)) + 2 * height(slip))
-        representation = SAMPLED * max(map(height, data)) + 2 * self.problem.mismatch
-        return Errors(representation, rounding, scatter)
+        problem, whole, f = self.problem, self.whole, self.rows(self.problem.f._c)
+        blur(weights := self._weights(whole, x, f))
+        blur(weights.T)
+        # The conditions enter through three lifts: two samples of their error, and what x misses.
+        bordered = Bordered(self, [self.lift(0), self.lift(1), self._missed(x)])
+        own, border = self.rows(problem.f._doubt()).ravel(), np.eye(len(bordered.extra))
+        data = np.array([np.append(own, border[0]), np.append(-own, border[1])])
+        operator = None
+        if any(fun._noise.any() or np.count_nonzero(fun._c) > 1 for fun in problem.coefficients):
+            operator = self.rows(acted(problem.operator, x, problem.rectangle)[1]).reshape(1, -1)
+        groups = [whole[i::GROUPS] for i in range(min(len(whole), GROUPS))]
+        terms = [(slice(f.size), times(group, x).ravel()) for group in groups]
+        f, doubts = np.append(f, border[2]), (data, operator)
+        wrong = Perturbations(terms, weights.ravel(), f, doubts, DOUBLE.eps, DOUBLE)
+        found = estimate(bordered, self.y, wrong, [bordered], self.shape, self.shape)
+        representation = found.parts[0].representation + MEASURED * problem.mismatch
+        parts = [found.parts[0]._replace(representation=representation)]
+        return replace(found, parts=parts, probe=bordered.expanded(found.probe))
 
     def cond(self) -> float:
         """cond_{E,b} of the equation for Y, with E the sum of |A_r| (x) |B_r|."""
         if not largest(self.y):
             return 0.0
-        weights = self._weights(self.pairs, self.y, self.residual(self.lift())).ravel()
+        y, f = self.y.reshape(self.free), self.residual(self.lift())
+        weights = self._weights(self.pairs, y, f).ravel()
+        return float(estimated_norm(self, self.shape, weights, y.size, DOUBLE) / largest(y))
 
-        def adjoints(pairs: Pairs) -> Pairs:
-            return [(a.conj().T.tocsr(), b.conj().T.tocsr()) for a, b in pairs]
 
-        def flat(inverse: Inverse) -> Any:
-            return lambda b: np.array([inverse(row.reshape(1, *self.free)).ravel() for row in b])
+class Bordered(System):
+    """A system with more unknowns: the weights of some lifts, each set by a row of its own."""
 
-        adjoint = inverse_of(adjoints(self.pairs), lambda: adjoints(self._frozen()))
-        size = estimated_norm(flat(self.inverse), flat(adjoint), weights, len(weights), DOUBLE)
-        return float(size / largest(self.y))
+    def __init__(self, system: System, extra: list[Array]) -> None:
+        vars(self).update(vars(system))
+        self.extra, self.images = extra, np.array([times(self.whole, x).ravel() for x in extra])
+
+    def _solved(self, b: Array, adjoint: bool) -> Array:
+        own, weights = np.split(b, [-len(self.extra)], axis=1)
+        if not adjoint:
+            return np.hstack([super()._solved(own - weights @ self.images, False), weights])
+        g = super()._solved(own, True)
+        return np.hstack([g, weights - g @ self.images.conj().T])
+
+    def expanded(self, y: Array) -> Array:
+        own, weights = np.split(y, [-len(self.extra)])
+        return sum((w * x for w, x in zip(weights, self.extra)), super().expanded(own))
+
+    def row(self, place: tuple[float, ...], n: int) -> Array:
+        x, y = (cosines(0, size, angle) for size, angle in zip(self.shape, place))
+        return np.append(super().row(place, n), [x @ lift @ y for lift in self.extra])
