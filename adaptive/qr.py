@@ -170,7 +170,8 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
 
     def covering(self, n: int) -> list[Panel]:
         """The panels of the first n columns."""
-        self.require(n)
+        if n > self.size:
+            self.require(n)
         panels = [self.panel(0)]
         while panels[-1].stop < n:
             panels.append(self.panel(len(panels)))

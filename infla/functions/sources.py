@@ -180,7 +180,8 @@ class Composition(Source):
             for x in self.series
         ]
         values = self.applied(*arguments)
-        require_finite(values, from_unit(t, space.interval, arithmetic))
+        if not is_finite(values).all():
+            require_finite(values, from_unit(t, space.interval, arithmetic))
         if not self.checked and shape == self.first:  # most iterates need no more than one look
             return values, sum(map(largest, arguments)) * min(largest(values), 1)
         self.slopes = slopes_of(self.applied, arguments, values)

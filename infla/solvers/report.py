@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -91,9 +91,10 @@ class Report:
     def _with(self, errors: Sequence[Number], size: Number) -> Report:
         """This report for a solution of this size, with errors in the order of SOURCES."""
         a, b, c = (self._arithmetic.export(self._arithmetic.number(x)) for x in errors)
-        return replace(
-            self, representation_error=a, truncation_error=b, rounding_error=c, _size=size
-        )
+        other = object.__new__(Report)  # dataclasses.replace would cost as much as a substitution
+        own = {"representation_error": a, "truncation_error": b, "rounding_error": c, "_size": size}
+        vars(other).update(vars(self), **own)
+        return other
 
     def __getstate__(self) -> dict[str, object]:
         return {name: portable(x) for name, x in vars(self).items()}

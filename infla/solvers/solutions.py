@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Integral
 from operator import index as integer
 from typing import NoReturn, SupportsIndex, TypeAlias
@@ -15,7 +14,7 @@ from infla.functions.fun import Fun, Item, Several, read_only
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
-from infla.operators.spaces.series import Pieces, Series, Tracking
+from infla.operators.spaces.series import Pieces, Series
 from infla.solvers.report import Report
 
 SHAPED = 4096  # coefficients of a solution that its error samples follow
@@ -46,20 +45,14 @@ def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) 
 
 def solution(pieces: Pieces, report: Report) -> Solution:
     """A Fun that carries its report, and remembers the report's error through arithmetic."""
-    arithmetic = pieces[0].arithmetic
+    arithmetic, bits = pieces[0].arithmetic, report._bits
     error, cut = (
         arithmetic.number(min(x, WILDEST * report._size))
         for x in (report.error, report.truncation_error)
     )
     result = Solution._of(
         tuple(
-            replace(
-                x,
-                noise=error_samples(x.c, error, cut, arithmetic),
-                recipe=None,
-                bits=report._bits,
-                tracking=Tracking.ALL,
-            )
+            Series(x.c, x.space, arithmetic, error_samples(x.c, error, cut, arithmetic), None, bits)
             for x in pieces
         )
     )

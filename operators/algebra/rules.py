@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from functools import cache
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from multipledispatch import Dispatcher
 
@@ -19,18 +20,21 @@ class Rule(Generic[_Result]):
 
     def __init__(self, name: str) -> None:
         self._dispatcher = Dispatcher(name)
+        self._chosen = cache(self._dispatcher.dispatch)
 
     def register(self, *types: type | tuple[type, ...]) -> Callable[[_F], _F]:
         """Add the decorated function as the rule for these types."""
 
         def add(function: _F) -> _F:
             self._dispatcher.add(types, function)
+            self._chosen.cache_clear()
             return function
 
         return add
 
     def __call__(self, *arguments: object) -> _Result:
-        return cast(_Result, self._dispatcher(*arguments))
+        result: _Result = (self._chosen(*map(type, arguments)) or self._dispatcher)(*arguments)
+        return result
 
 
 Open: TypeAlias = Rule[Any]  # its result is of a type that is defined after the rule

@@ -77,6 +77,8 @@ class Arithmetic(Protocol):
     def array(self, x: object) -> Array:
         """`x` as an array at this precision; not always a copy."""
         values = np.asarray(x)
+        if self.is_double and values.dtype.char in "dD":
+            return values
         if values.dtype.kind in "SUMm":
             raise TypeError(f"expected numbers, but got {x!r:.60}.")
         if values.dtype.hasobject and not all(map(is_number, values.flat)):
@@ -107,8 +109,8 @@ class Double(Arithmetic):
     is_double, cost, longest = True, 1, 2**22
 
     def number(self, x: Number) -> Number:
-        if type(x) is float:
-            return x
+        if type(x) is float or (type(x) is int and -HUGE < x < HUGE):
+            return float(x)
         try:
             rounded = complex(x) if isinstance(x, complex) or is_complex(x) else float(x)
         except OverflowError:
@@ -200,7 +202,8 @@ def is_finite(x: Number) -> NDArray[np.bool_]:
     values = np.asarray(x)
     if values.dtype.hasobject:
         return each(lambda value: value - value == 0, values).astype(bool)
-    return cast(NDArray[np.bool_], np.isfinite(values))
+    finite: NDArray[np.bool_] = np.isfinite(values)
+    return finite
 
 
 def real(x: Array) -> Array:
@@ -217,13 +220,16 @@ def largest(x: Array) -> Number:
     """max |x|, which is 0 for no entries."""
     if x.size > LONG_VECTOR and x.dtype.kind == "f":
         return max(x.max(), -x.min())
-    return np.maximum.reduce(np.abs(x), None) if x.size else 0.0
+    if x.dtype.hasobject or not x.size:
+        return np.abs(x).max() if x.size else 0.0
+    sizes = np.abs(x).ravel()
+    return sizes[sizes.argmax()]  # far quicker than a reduction, on short vectors
 
 
 def norm(x: Array) -> Number:
     """The 2-norm, which neither overflows nor underflows before `x` does."""
     if not x.dtype.hasobject:
-        flat = x.ravel().view(float)
+        flat = x if x.ndim == 1 and x.dtype.kind == "f" else x.ravel().view(float)
         total = np.vdot(flat, flat) if len(flat) < LONG_VECTOR else np.einsum("i,i", flat, flat)
         if TINY < total < HUGE:
             return math.sqrt(total)
@@ -267,9 +273,9 @@ def summed(x: Array, y: Array, arithmetic: Arithmetic) -> Array:
 
 def support(x: Array) -> int:
     """The least length past which a vector is zero."""
-    if len(x) and x[-1] != 0:
+    if len(x) and x[-1]:
         return len(x)
-    backward = (x if x.dtype.kind == "b" else x != 0)[::-1]
+    backward = x.astype(bool, copy=False)[::-1]
     first = int(backward.argmax()) if len(x) else 0
     return len(x) - first if first else 0
 

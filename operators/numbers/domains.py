@@ -29,6 +29,8 @@ ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts a
 
 def point(x: Number) -> Point:
     """A real, finite number, as a float if that is exact and else as a Fraction."""
+    if type(x) is float and math.isfinite(x):
+        return x
     if not is_number(x) or is_complex(exact(x)):
         raise DomainError(
             f"a point of an interval must be a real number, but it is {x!r:.60}."
@@ -67,15 +69,12 @@ def mesh_of(domain: Domain) -> Mesh:
 
 def public(mesh: Mesh) -> tuple[Number, ...]:
     """A mesh as users see it: mpmath numbers come back as they went in."""
-    if all(isinstance(x, float) for x in mesh):
-        return mesh
 
     def restored(x: Point) -> Number:
         if isinstance(x, float) or x.denominator & (x.denominator - 1):
             return x
-        return mpmath.mp.make_mpf(
-            mpmath.libmp.from_man_exp(x.numerator, 1 - x.denominator.bit_length())
-        )
+        exponent = 1 - x.denominator.bit_length()
+        return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(x.numerator, exponent))
 
     return tuple(map(restored, mesh))
 

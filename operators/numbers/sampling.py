@@ -176,7 +176,7 @@ def require_arity(function: UserFunction, count: int) -> None:
 def require_finite(values: Array, *points: Array) -> None:
     """Raise, naming the place, unless every value is finite."""
     finite = is_finite(values)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         at = np.flatnonzero(~finite)[0]
         place = ", ".join(show(np.broadcast_to(x, values.shape).flat[at]) for x in points)
         raise IllPosedError(

@@ -23,7 +23,7 @@ def mesh_for(domain: Domain | None, space: Space | None, default: Mesh = UNIT) -
 
 def spaces_on(mesh: Mesh, space: Space | None) -> list[Space]:
     """The space of this kind on each piece."""
-    kind = space if isinstance(space, Sequences) else kind_of(space)
+    kind = space if type(space) is Sequences else kind_of(space)
     if kind.is_periodic and len(mesh) > 2:
         raise DomainError(
             f"{type(kind).__name__} series are smooth, and take no breakpoints such as in "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import partial
+from typing import TypeGuard
 
 import numpy as np
 
@@ -67,6 +68,10 @@ def gain(low: float, order: int) -> int:
     return math.prod(int(2 * (low + k)) or 1 for k in range(order))
 
 
+def _is_kin(space: Space) -> TypeGuard[Polynomials]:
+    return Polynomials in type(space).__mro__  # isinstance is slow for a Protocol's subclass
+
+
 class Polynomials(Functions):
     """C_j^(order), mapped to an interval. Orders that differ by whole numbers are a family."""
 
@@ -81,13 +86,13 @@ class Polynomials(Functions):
         return [first + k for k in range(int(self.order - first))]
 
     def common(self, other: Space) -> Space:
-        if not isinstance(other, Polynomials):
+        if not _is_kin(other):
             return self if other.order < 0 else super().common(other)
         return self if self.order >= other.order else other
 
     def conversion(self, target: Space) -> Band:
         """S_(target-1) ... S_self."""
-        if not isinstance(target, Polynomials) or (target.order - self.order) % 1:
+        if not _is_kin(target) or (target.order - self.order) % 1:
             return super().conversion(target)
         merged(self.interval, target.interval)
         if target.order < self.order:

@@ -230,7 +230,7 @@ class Functions(Space):
         return self.integral(self.product(a.conj(), b, arithmetic), arithmetic)[0]
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Functions) or type(other) is not type(self):
+        if type(other) is not type(self):
             return NotImplemented
         return self.order == other.order and self.interval == other.interval
 

@@ -216,7 +216,8 @@ class Solver:
         doubts = doubt, uncertainty.operator_doubt(self.scheme, blocks)
         eps, limit = uncertainty.entry_eps(self.problem), self._probe_limit(len(u), options)
         eps, bias = (BASIS_ROUNDINGS * eps, BASIS_BIAS) if self.scheme.basis else (eps, 0)
-        wrong = replace(Perturbations.of(self.qr.matrix, f, u, doubts, eps), bias=bias)
+        wrong = Perturbations.of(self.qr.matrix, f, u, doubts, eps)
+        wrong.bias = bias
         if self.problem.space.has_points:
             blur(wrong.weights[count : count + BLURRED_ROWS], self.qr.matrix.stride)
         try:
@@ -231,6 +232,8 @@ class Solver:
         if self.scheme.basis is not None:  # forming u = K v rounds too
             forming = eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
             result.parts[0] = result.parts[0]._replace(rounding=result.parts[0].rounding + forming)
+        if unit == 1:
+            return result
         parts = [Parts(*(x * unit for x in part)) for part in result.parts]
         return replace(result, parts=parts, correction=result.correction * unit)
 
@@ -264,8 +267,9 @@ class Method:
         self, problem: Problem, sides: list[Series], values: list[Series], options: Options
     ) -> list[Unknown]:
         """The solutions, with their reports."""
-        n = options.n if options.n is None else checked_size(options.n, problem)
-        return self.solver(problem).solve(sides, values, replace(options, n=n))
+        if options.n is not None:
+            options = replace(options, n=checked_size(options.n, problem))
+        return self.solver(problem).solve(sides, values, options)
 
     def system(
         self, problem: Problem, sides: list[Series], values: list[Series], n: int
