@@ -33,6 +33,10 @@ LAZY_PANEL, LAZY_SHARE = 20, 6  # likewise, where rows are dear or may overflow 
 VECTORS, OBJECT_BYTES = 16, 150  # that a solve holds; what an mpmath number takes beside its digits
 HEADROOM = 9 / 8  # of the columns: room for the estimate's own
 UNRESOLVED = 1 / 100  # of the data: a residual that leaves a response's size unknown
+OVERFLOW = (
+    "the solution overflows: the problem is singular, or nearly so, or its data are too large. "
+    "Check the conditions, rescale, or pass digits=."
+)
 
 
 class SingularError(IllPosedError):
@@ -222,10 +226,7 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
                 raise SingularError from None
             if self.arithmetic.is_double and not cmath.isfinite(np.add.reduce(x, None)):
                 if self.is_complete(n):
-                    raise SingularError(
-                        "the solution overflows: the problem is singular, or nearly so, or its "
-                        "data are too large. Check the conditions, rescale, or pass digits=."
-                    )
+                    raise SingularError(OVERFLOW)
                 raise SingularError
         return x
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -23,6 +23,10 @@ EXACT_LEAN = 16  # times tol: what the tail of a settled solution may add to a c
 HOPELESS_LEAN = 8, 256  # times k, and rows of each block: a size at which a lean will stay
 RETRY = 8  # n grows by an eighth before the rule is tried again
 TINY_DATA, LEAST_EXPONENT = 1e-200, -1000  # below which targets underflow; and the most to lift
+
+
+class OutdoneError(Exception):
+    """The growth was given up for another solver. It can be taken up again."""
 
 
 @dataclass
@@ -66,6 +70,8 @@ class Goal:
         For a correction, the sizes of the unknowns that it corrects: `tol` is relative to them.
     patient
         Whether to go on to `max_n`, however long that takes and however little it promises.
+    is_outdone
+        Whether, at this many columns, another solver is the better bet.
     """
 
     tol: Number
@@ -75,6 +81,7 @@ class Goal:
     overdetermined: bool = False
     reference: Sequence[Number] = ()
     patient: bool = False
+    is_outdone: Callable[[int], bool] | None = None
 
 
 def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | None:
@@ -141,6 +148,8 @@ def _limit_reached(sweep: Sweep, goal: Goal, data: Number, target: Number) -> st
     """Why no more columns are to be taken, if none are."""
     if sweep.stop >= goal.max_n:
         return f"within max_n = {goal.max_n}"
+    if goal.is_outdone and goal.is_outdone(sweep.stop):
+        raise OutdoneError
     if not sweep.qr.has_room(sweep.stop):
         return f"in {sweep.stop} columns, at which the memory limit is reached"
     if not _is_promising(sweep, goal, data, target):

@@ -19,13 +19,14 @@ from infla.operators.spaces.space import Space
 from infla.problems.conditions import Listed
 from infla.problems.dual import Dual
 from infla.problems.equations import Equations, Written
-from infla.problems.problem import Posed, Problem, posed
+from infla.problems.problem import Problem, posed
+from infla.solvers.choice import solve_linear
 from infla.solvers.digits import to_digits
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
+from infla.solvers.linear.solver import ULTRASPHERICAL, Options, checked_size
 from infla.solvers.nonlinear.strategy import solve_equations
 from infla.solvers.plane.solver import Solution2, discretize_rectangle, solve_on_rectangle
 from infla.solvers.report import Count, warn_if_inaccurate
-from infla.solvers.solutions import SequenceSolution, Solution, Unknown, packed
+from infla.solvers.solutions import SequenceSolution, Solution, packed
 from infla.studies.methods import method_named
 
 
@@ -46,6 +47,7 @@ class Keywords(TypedDict, total=False):
     max_n: int | None
     method: str
     guess: Data | Sequence[Data] | None
+    split: bool
     progress: bool | None
 
 
@@ -85,6 +87,7 @@ def solve(
     max_n: int | None = None,
     method: str = "ultraspherical",
     guess: Data | Sequence[Data] | None = None,
+    split: bool = True,
     progress: bool | None = None,
 ) -> object:
     """Solve L u = f with the conditions `bc`, and estimate the error.
@@ -116,11 +119,14 @@ def solve(
     n
         A fixed size, in place of the adaptive one.
     max_n
-        The largest size to try: by default 2^22 in double and 2^14 above it.
+        The largest size to try, over all pieces: by default 2^22 in double and 2^14 above it.
     method
         "ultraspherical", "galerkin", "integral" or, with `n`, "collocation".
     guess
         Where Newton's method starts: a number, callable or Fun, or one for each unknown.
+    split
+        Whether to cut the domain where the data or the solution need it, or where that is cheaper.
+        False is the paper's algorithm on the stated pieces, as with `n` or another `method`.
     progress
         Whether work that passes two seconds shows a bar. By default it does at a terminal and in
         a notebook.
@@ -156,10 +162,9 @@ def solve(
     """
     if digits is not None and tol is not None:
         raise ValueError("give tol or digits, not both: digits=d is tol=10^-d at enough precision.")
-    options = Options(
-        checked_tolerance(tol, working()), n, None if max_n is None else whole(max_n, "max_n", 1)
-    )
-    chosen = method_named(method)
+    chosen, most = method_named(method), None if max_n is None else whole(max_n, "max_n", 1)
+    split = bool(split) and n is None and chosen is ULTRASPHERICAL
+    options = Options(checked_tolerance(tol, working()), n, most, split=split)
     attempt: Callable[..., list[Any]]  # of the solutions at a lower precision, or None
     if is_plane(L):
         if digits is not None or not working().is_double or chosen is not ULTRASPHERICAL or space:
@@ -170,23 +175,16 @@ def solve(
         attempt = partial(solve_on_rectangle, L, f, bc, domain, options)
     elif (callable(L) and not is_number(L) and not isinstance(L, Elementwise)) or callable(bc):
         attempt = partial(
-            solve_equations, Equations(L, f, bc, domain, guess, space), options, chosen
+            solve_equations, Equations(L, f, bc, domain, guess, space, split), options, chosen
         )
     else:
-        attempt = partial(_solve_linear, posed(L, f, bc, domain, space), f, options, chosen)
+        attempt = partial(solve_linear, posed(L, f, bc, domain, space), f, options, chosen)
     with watching("solving", progress):
         if digits is not None:
             return packed(to_digits(attempt, digits, fixed_size=n is not None))
         solutions = attempt(None)
     warn_if_inaccurate([u.report for u in solutions], options.tol)
     return packed(solutions)
-
-
-def _solve_linear(
-    linear: Posed, f: Data, options: Options, method: Method, _: object
-) -> list[Unknown]:
-    problem = Problem(*linear)
-    return method.solve(problem, *problem.data(f, options.tol), options)
 
 
 def discretize(

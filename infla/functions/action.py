@@ -12,7 +12,14 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Grid, grid_of, restricted
 from infla.operators.algebra.calculus import Coefficient
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, finest, is_complex
-from infla.operators.numbers.domains import Mesh, from_unit, intervals, merged, outside, slack
+from infla.operators.numbers.domains import (
+    Mesh,
+    common_mesh,
+    from_unit,
+    intervals,
+    outside,
+    slack,
+)
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.series import Pieces, Series, mesh_from, piecewise
@@ -47,11 +54,8 @@ def applied(operator: Operator, functions: Sequence[Pieces], stay: bool = False)
             f"this operator acts on {signature.columns} of the {signature.kind or 'functions'}, "
             f"but was applied to {len(functions)} function(s) of one variable."
         )
-    mesh = signature.mesh
-    for function in functions:
-        mesh = merged(mesh_from(function), mesh)
-    assert mesh is not None
-    mesh = operator._refined(mesh)
+    own = [x.fine for x in operator._walk() if isinstance(x, Coefficient)]
+    mesh = operator._refined(common_mesh([*map(mesh_from, (*functions, *own)), signature.mesh]))
     arithmetic = finest(working(), *(function[0].arithmetic for function in functions))
     blocks = [s for f in functions for s in restricted([piece.at(arithmetic) for piece in f], mesh)]
     parts = (
@@ -60,7 +64,7 @@ def applied(operator: Operator, functions: Sequence[Pieces], stay: bool = False)
         else []
     )
     kinds = {
-        type(x.pieces[0].space if isinstance(x, Coefficient) else x.domain_space.base())
+        type(x.fine[0].space if isinstance(x, Coefficient) else x.domain_space.base())
         for x in parts
     }
     if kinds - {type(blocks[0].space)}:

@@ -16,7 +16,7 @@ from infla.functions.resolve import (
     plateau_level,
     resolved,
 )
-from infla.functions.sources import Composition, Resampling, Source
+from infla.functions.sources import Resampling, Source
 from infla.operators.algebra import rules
 from infla.operators.numbers import (
     DOUBLE,
@@ -30,6 +30,7 @@ from infla.operators.numbers import (
     padded,
     summed,
 )
+from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.spaces.series import Pieces, Series, Tracking, error_length
 from infla.operators.spaces.space import Space
 
@@ -78,9 +79,13 @@ def _noise(source: Source, c: Array, keep: int, floor: Number) -> Array:
     return summed(samples, passed, arithmetic)
 
 
-def approximate(source: Source, tol: Number = None) -> Series:
-    """The shortest series that matches the source to `tol`, or to the working precision."""
-    found, arithmetic = resolved(source, tol), source.arithmetic
+def approximate(
+    source: Source, tol: Number = None, negligible: Number = 0, clean: bool = False
+) -> Series:
+    """The shortest series that matches the source. A `clean` one takes no plateau for noise."""
+    found, arithmetic = resolved(source, tol, negligible), source.arithmetic
+    if clean and not found.is_clean:
+        raise ConvergenceError("the series has a plateau above rounding.")
     series = Series(found.kept(), source.space, arithmetic, tracking=source.tracking)
     if source.tracking:
         if len(found.c) != source.last:  # a faint wave was looked for on finer grids, in vain
@@ -89,14 +94,6 @@ def approximate(source: Source, tol: Number = None) -> Series:
         series.noise = _noise(source, found.c, len(series.c), eps * found.size / 2)
         series.bits = DOUBLE.bits if source.coarse else series.bits
     return series
-
-
-def composed(source: Composition) -> Series:
-    """The series of a ufunc. That of constants needs no sampling, unless errors are tracked."""
-    if source.tracking or any(len(x.c) > 1 for x in source.series):
-        return approximate(source)
-    values = source.at(source.arithmetic.array(source.space.interval[:1]))
-    return Series(values, source.space, source.arithmetic, tracking=source.tracking)
 
 
 def represented(pieces: Pieces, space: Space, tol: Number = None) -> Pieces:

@@ -5,11 +5,22 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Any, Generic, NoReturn, Self, SupportsComplex, SupportsFloat, TypeAlias, TypeVar
+from typing import (
+    Any,
+    Generic,
+    NoReturn,
+    Self,
+    SupportsComplex,
+    SupportsFloat,
+    TypeAlias,
+    TypeVar,
+    cast,
+)
 
 import numpy as np
 
-from infla.operators.numbers import Number
+from infla.functions.composition import Outer, Staircase, table
+from infla.operators.numbers import Number, is_number
 
 # NumPy's functions other than ufuncs see a function as one number, so that np.mean(u) would be u.
 # These are right all the same: they ask about the container, or only add and multiply.
@@ -19,8 +30,8 @@ HARMLESS = (
 )
 FILLS = {"zeros_like": 0, "ones_like": 1, "full_like": None}
 OF_X_ALONE = (
-    "For a formula or table g in x alone, write Fun(g, domain), and list its kinks and knots in "
-    "the domain: Fun(spline, spline.x)."
+    "For a formula, table or spline g, write Fun(g, domain): it stands for g(x), and "
+    "Fun(g, domain)(u) for g(u)."
 )
 AS_A_LIST = (
     "Give each unknown its own argument, and return a list of what is to be zero: "
@@ -28,6 +39,11 @@ AS_A_LIST = (
 )
 Result = TypeVar("Result", covariant=True)
 Operand: TypeAlias = SupportsFloat | SupportsComplex | complex  # a number or a function
+STAIRS = ("floor", "ceil", "trunc", "rint")
+COMPARISONS = {"less": (-1, 0), "less_equal": (-1, 1), "greater": (1, 0), "greater_equal": (1, 1)}
+LOGIC = ("logical_and", "bitwise_and", "logical_or", "bitwise_or", "logical_xor", "bitwise_xor")
+NEGATIONS = ("logical_not", "invert")
+DERIVED = {*STAIRS, *COMPARISONS, *LOGIC, *NEGATIONS, "heaviside", "remainder", "floor_divide"}
 
 
 @cache
@@ -48,6 +64,56 @@ def _clipped(a: Number, a_min: Number = None, a_max: Number = None, **bounds: Nu
     return a
 
 
+def _indicator(x: Number) -> Number:
+    """1 where x is not zero, and else 0."""
+    if not isinstance(x, Elementwise):
+        return int(x != 0)
+    return x if x._is_indicator else np.sign(x) ** 2
+
+
+def _where(condition: Number, x: Number, y: Number) -> object:
+    """`numpy.where`. On each piece the condition is exactly 0 or 1."""
+    chosen = _indicator(condition)
+    return chosen * x + (1 - chosen) * y
+
+
+def _interpolated(
+    x: Number,
+    xp: Number,
+    fp: Number,
+    left: Number = None,
+    right: Number = None,
+    period: Number = None,
+) -> object:
+    """`numpy.interp`."""
+    if not isinstance(x, Elementwise):
+        raise TypeError("np.interp takes a function as x only. Its xp and fp are arrays.")
+    if period is not None:
+        order = np.argsort(xp := np.asarray(xp) % (period := abs(period)))
+        xp, fp = xp[order], np.asarray(fp)[order]
+        x, xp, fp = x % period, [xp[-1] - period, *xp, xp[0] + period], [fp[-1], *fp, fp[0]]
+    return x._inside(table(xp, fp, left, right))
+
+
+def _derived(ufunc: np.ufunc, x: Number, y: Number = None) -> object:
+    """A ufunc with jumps, in terms of sign and of composition."""
+    name = ufunc.__name__
+    if name in STAIRS:
+        return x._inside(Staircase(ufunc))
+    if name in ("remainder", "floor_divide"):
+        return np.floor(x / y) if name == "floor_divide" else x - np.floor(x / y) * y
+    if name == "heaviside":
+        step = np.sign(x)
+        return (step + step * step) / 2 + (1 - step * step) * y
+    if name in COMPARISONS:
+        side, closed = COMPARISONS[name]
+        return np.sign(x - y)._as_indicator({side: 1, 0: closed, -side: 0})
+    if name in NEGATIONS:
+        return _indicator(x)._as_indicator({-1: 2, 0: 1, 1: 0})
+    values = {-1: 0, 0: int(not name.endswith("and")), 1: int(not name.endswith("xor"))}
+    return (_indicator(x) + _indicator(y) - 1)._as_indicator(values)
+
+
 def _filled(
     value: Number, a: Elementwise[Result], fill_value: Number = None, dtype: object = None
 ) -> Result:
@@ -59,6 +125,16 @@ class Elementwise(Generic[Result]):
     """Sends every operator and ufunc to `_ufunc`, which may return NotImplemented."""
 
     __slots__ = ()
+    _has_pieces = True  # whether it can hold jumps and kinks
+    _is_indicator = False  # whether it is known to be 0 or 1
+
+    def _inside(self, outer: Outer) -> Result:
+        """outer(self)."""
+        raise TypeError("a function on a rectangle must be smooth, and is not composed.")
+
+    def _as_indicator(self, values: dict[int, int]) -> Result:
+        """The function with these values where this one is -1, 0 and 1."""
+        raise NotImplementedError
 
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Result:
         raise NotImplementedError
@@ -66,13 +142,15 @@ class Elementwise(Generic[Result]):
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *operands: object, **options: object
     ) -> object:
-        if method != "__call__" or options or not _is_numeric(ufunc):
+        if method != "__call__" or options or not (_is_numeric(ufunc) or ufunc.__name__ in DERIVED):
             return NotImplemented
         if any(np.ndim(x) for x in operands if isinstance(x, np.ndarray)):
             boxed = [x if isinstance(x, np.ndarray) else np.array([x], object) for x in operands]
             return np.frompyfunc(ufunc, ufunc.nin, 1)(*boxed)
         plain = [x.item() if isinstance(x, (np.ndarray, np.generic)) else x for x in operands]
-        return self._ufunc(ufunc, *plain)
+        if ufunc.__name__ in DERIVED and self._has_pieces:
+            return _derived(ufunc, *plain)
+        return self._ufunc(ufunc, *plain) if _is_numeric(ufunc) else NotImplemented
 
     def __array_function__(
         self,
@@ -84,6 +162,8 @@ class Elementwise(Generic[Result]):
         name = function.__name__
         if name == "clip":
             return _clipped(*arguments, **options)
+        if name in ("where", "interp") and len(arguments) + len(options) >= 3:
+            return (_where if name == "where" else _interpolated)(*arguments, **options)
         if name in FILLS:
             return _filled(FILLS[name], *arguments, **options)
         if name == "vstack":
@@ -110,13 +190,44 @@ class Elementwise(Generic[Result]):
         """Have SymPy's numbers leave ``number * f`` to us. They would try float(f)."""
         raise sys.modules["sympy"].SympifyError(self)
 
-    def __lt__(self, other: object) -> NoReturn:
-        raise TypeError(
-            "a function cannot be compared. Use np.maximum, np.minimum or np.sign, or build it in "
-            "pieces, as in Fun(lambda x: np.where(x < 0, 1, 2), (-1, 0, 1))."
-        )
+    def _by_numpy(self, ufunc: np.ufunc, *operands: object) -> Result:
+        if not self._has_pieces:
+            raise TypeError("a function on a rectangle must be smooth, and cannot be compared.")
+        if not all(isinstance(x, Elementwise) or is_number(x) for x in operands):
+            return cast(Result, NotImplemented)
+        return cast(Result, _derived(ufunc, *operands))
 
-    __le__ = __gt__ = __ge__ = __lt__
+    def __lt__(self, other: Operand) -> Result:
+        return self._by_numpy(np.less, self, other)
+
+    def __le__(self, other: Operand) -> Result:
+        return self._by_numpy(np.less_equal, self, other)
+
+    def __gt__(self, other: Operand) -> Result:
+        return self._by_numpy(np.greater, self, other)
+
+    def __ge__(self, other: Operand) -> Result:
+        return self._by_numpy(np.greater_equal, self, other)
+
+    def __and__(self, other: Operand) -> Result:
+        return self._by_numpy(np.logical_and, self, other)
+
+    def __or__(self, other: Operand) -> Result:
+        return self._by_numpy(np.logical_or, self, other)
+
+    def __xor__(self, other: Operand) -> Result:
+        return self._by_numpy(np.logical_xor, self, other)
+
+    def __invert__(self) -> Result:
+        return self._by_numpy(np.logical_not, self)
+
+    def __mod__(self, other: Operand) -> Result:
+        return self._by_numpy(np.remainder, self, other)
+
+    def __floordiv__(self, other: Operand) -> Result:
+        return self._by_numpy(np.floor_divide, self, other)
+
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
 
     def __add__(self, other: Operand) -> Result:
         return self._ufunc(np.add, self, other)

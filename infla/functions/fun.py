@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -12,16 +12,29 @@ from infla.display.canvas import thumbnail
 from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
 from infla.functions.action import applied, curve, evaluated
-from infla.functions.construct import approximate, checked_tolerance, represented, shortened
+from infla.functions.composition import Known, Outer, composition, turning_points
+from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
+from infla.functions.formula import Line
+from infla.functions.making import converted, inverted, sampled
+from infla.functions.piecewise import Piecewise, cutting, joined_pieces, shared_cuts
 from infla.functions.roots import roots
-from infla.functions.sources import Source
+from infla.functions.switches import indicator
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator
-from infla.operators.algebra.blocks import Jump, restricted
+from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.blocks import Jump
 from infla.operators.algebra.calculus import Coefficient, Derivative
 from infla.operators.algebra.functionals import checked_side
-from infla.operators.numbers import DOUBLE, Array, Number, given, is_complex, is_number
+from infla.operators.numbers import (
+    DOUBLE,
+    Array,
+    Number,
+    given,
+    is_complex,
+    is_number,
+    largest,
+    padded,
+)
 from infla.operators.numbers.domains import (
     UNIT,
     Domain,
@@ -33,12 +46,13 @@ from infla.operators.numbers.domains import (
     public,
     slack,
 )
-from infla.operators.numbers.errors import ConvergenceError, warn
+from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import Chebyshev
-from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
+from infla.operators.spaces.choice import mesh_for, spaces_on
 from infla.operators.spaces.series import Pieces, Series, Step, Tracking, checked, mesh_from
 from infla.operators.spaces.space import Space
+from infla.operators.spaces.stack import Stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,20 +73,22 @@ class Fun(Elementwise["Fun"]):
     Parameters
     ----------
     f
-        A callable, of arrays or of single numbers, or a number. It is sampled until its series
-        chops, and checked at points off the grid. It is never asked for a value at an end or a
-        breakpoint.
+        A callable, of arrays or of single numbers; one of SciPy's splines; or a number. It is
+        sampled until its series chops, and checked at points off the grid. It is never asked for a
+        value at an end or a breakpoint of `domain`.
     domain
         The two ends, with any breakpoints between them. By default the space's, or (-1, 1).
     tol
         The error allowed, relative to the largest value. By default, the working precision.
     space
         `Chebyshev()`, `Legendre()` or `Fourier()`. A Fun given as `f` is converted to it.
+    split
+        Whether to cut the domain at jumps, kinks and narrow features. See `pieces`.
 
     Raises
     ------
     ConvergenceError
-        If 2^22 samples (2^14 above double precision) do not resolve a piece.
+        If the function is noisy or singular, or needs over 2^22 samples or 2^14 pieces.
     DomainError
         If the space is periodic, and the function is not.
 
@@ -87,8 +103,10 @@ class Fun(Elementwise["Fun"]):
     7.0
     """
 
-    __slots__ = ("_pieces",)
-    _pieces: Pieces
+    __slots__ = ("_joined", "_parts", "_pieces", "_stack")
+    _parts: Piecewise
+    _pieces: Pieces  # those of `_parts`
+    _joined: Pieces | None  # a series for each interval of the domain, once it has been asked for
 
     def __init__(
         self,
@@ -97,33 +115,57 @@ class Fun(Elementwise["Fun"]):
         *,
         tol: Number = None,
         space: Space | None = None,
+        split: bool = True,
     ) -> None:
-        arithmetic, tol = working(), checked_tolerance(tol, working())
-        if isinstance(f, Fun):
-            own = (f._mesh[0], f._mesh[-1]) if space else UNIT
-            pieces = f._within(mesh_for(domain, space, own), tol)
-            self._pieces = (
-                resolving(lambda: represented(pieces, kind_of(space), tol)) if space else pieces
-            )
-            return
-        spaces = spaces_on(mesh_for(domain, space), space)
-        if is_number(f) or not callable(f):
-            value = given(f, "the first argument of Fun, unless it is callable,")
-            self._pieces = tuple(Series.exact([value], part, arithmetic) for part in spaces)
-            return
-        sources = [Source(f, part, arithmetic) for part in spaces]
-        self._pieces = resolving(lambda: tuple(approximate(source, tol) for source in sources))
-        if any(source.coarse for source in sources) and not (tol and tol > DOUBLE.eps):
-            warn(
-                f"the function returns doubles, so this Fun has about 16 correct digits, not "
-                f"{arithmetic.digits}. Write it with mpmath's functions or NumPy's ufuncs."
-            )
+        tol = checked_tolerance(tol, working())
+        with cutting(split):
+            if isinstance(f, Fun):
+                own = (f._mesh[0], f._mesh[-1]) if space else UNIT
+                mesh = mesh_for(domain, space, own)
+                f(public(mesh))
+                self._hold(resolving(lambda: converted(f._parts, mesh, tol, space, split)))
+            else:
+                self._hold(
+                    resolving(lambda: sampled(f, mesh_for(domain, space), tol, space, split))
+                )
+
+    def _hold(self, parts: Piecewise) -> None:
+        self._parts, self._pieces = parts, parts.pieces
+        self._stack: Stack | None = None
+        self._joined = None if parts.cuts else parts.pieces
 
     @classmethod
-    def _of(cls, pieces: Pieces) -> Self:
+    def _of(cls, pieces: Pieces | Piecewise) -> Self:
         fun = object.__new__(cls)
-        fun._pieces = pieces
+        fun._hold(pieces if isinstance(pieces, Piecewise) else Piecewise(pieces))
         return fun
+
+    def _whole(self) -> Pieces:
+        """One series for each interval of the domain."""
+        if self._joined is None:
+            self._joined = resolving(lambda: joined_pieces(self._parts))
+        return self._joined
+
+    def _stacked(self) -> Stack:
+        """The pieces in double, as rows of coefficients and of samples of their errors."""
+        if self._stack is None:
+            pieces = [x.at(DOUBLE).in_chebyshev() for x in self._pieces]
+            doubts = [x.doubt() for x in pieces]
+            rows = [np.vstack([padded(x.c, y.shape[1], DOUBLE), y]) for x, y in zip(pieces, doubts)]
+            self._stack = Stack.of(DOUBLE.array(self._mesh), rows)
+        return self._stack
+
+    @property
+    def _bound(self) -> Number:
+        """The largest coefficient."""
+        return largest(self._stacked().c[0])
+
+    def _on_mesh(self, mesh: Mesh) -> Pieces:
+        """Series whose knots all lie in a mesh that refines the domain."""
+        if not self._parts.cuts or len(merged(mesh, self._mesh) or ()) == len(mesh):
+            return self._pieces
+        whole = mesh == self._parts.stated
+        return self._whole() if whole else resolving(lambda: joined_pieces(self._parts, mesh))
 
     @classmethod
     def identity(cls, domain: Domain = UNIT) -> Fun:
@@ -135,7 +177,7 @@ class Fun(Elementwise["Fun"]):
         >>> Fun.identity((0, 4)).coefficients
         array([2., 2.])
         """
-        return Fun._of(tuple(Series.identity(x, working()) for x in intervals(mesh_of(domain))))
+        return identity_on(mesh_of(domain))
 
     @classmethod
     def from_coefficients(
@@ -156,15 +198,6 @@ class Fun(Elementwise["Fun"]):
         values = [checked(x, "the list of coefficients", arithmetic) for x in lists]
         return Fun._of(tuple(Series.exact(x, part, arithmetic) for x, part in zip(values, parts)))
 
-    def _within(self, mesh: Mesh, tol: Number) -> Pieces:
-        """This function on another mesh inside its domain, with its own breakpoints kept."""
-        self(public(mesh))
-        own = tuple(x for x in self._mesh if mesh[0] < x < mesh[-1])
-        both = merged(mesh, (mesh[0], *own, mesh[-1]))
-        assert both is not None
-        pieces = restricted(ufuncs.aligned([self._pieces])[0], both)
-        return tuple(shortened(piece, tol) if tol else piece for piece in pieces)
-
     @property
     def _mesh(self) -> Mesh:
         return mesh_from(self._pieces)
@@ -175,38 +208,64 @@ class Fun(Elementwise["Fun"]):
 
     @property
     def domain(self) -> tuple[Number, ...]:
-        """The ends, with any breakpoints between them."""
-        return public(self._mesh)
+        """The ends, with the breakpoints that were stated, or that `abs` and its kin added."""
+        return public(self._parts.stated)
+
+    @property
+    def pieces(self) -> tuple[Fun, ...]:
+        """A Fun of one series for each piece in use, between breakpoints and cuts alike.
+
+        Examples
+        --------
+        >>> from infla import Fun
+        >>> [piece.domain for piece in Fun(lambda x: abs(x - 0.3)).pieces]
+        [(-1.0, 0.3), (0.3, 1.0)]
+        """
+        return Several(Fun._of((piece,)) for piece in self._pieces)
 
     @property
     def space(self) -> Space | tuple[Space, ...]:
         """The space that the coefficients belong to. With breakpoints, a tuple of one a piece."""
-        spaces = tuple(piece.space for piece in self._pieces)
+        spaces = tuple(self._pieces[0].space.on(x) for x in intervals(self._parts.stated))
+        spaces = spaces if self._parts.cuts else tuple(piece.space for piece in self._pieces)
         return spaces[0] if len(spaces) == 1 else spaces
 
     @property
     def coefficients(self) -> Any:
-        """The coefficients, read-only. With breakpoints, a tuple of one array a piece."""
-        arrays = tuple(read_only(piece.arithmetic.export(piece.c)) for piece in self._pieces)
+        """The coefficients, read-only. With breakpoints, a tuple of one array for each interval.
+
+        Where the function was cut they are made on demand, and that may raise a ConvergenceError.
+        """
+        arrays = tuple(read_only(piece.arithmetic.export(piece.c)) for piece in self._whole())
         return arrays[0] if len(arrays) == 1 else arrays
 
     def __call__(self, x: Number, *, side: str | None = None) -> Number:
-        """The values at a point or an array of points; at a breakpoint, the limit from `side`."""
+        """The values at a point or an array of points; at a breakpoint, the limit from `side`.
+
+        For a function x, the composition.
+        """
         if isinstance(x, Elementwise):
-            raise TypeError(
-                "a Fun is evaluated at numbers, and f(g) is not offered. For f at x, write f; to "
-                "compose it with a known g, write Fun(lambda t: f(g(t)), domain)."
-            )
+            return x._inside(Known(self._parts))
         return evaluated(self._pieces, x, checked_side(side))
 
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Fun:
         if not all(isinstance(x, Fun) or is_number(x) for x in operands):
             return cast(Fun, NotImplemented)
-        plain = [x._pieces if isinstance(x, Fun) else given(x, "an operand") for x in operands]
+        plain = [x._parts if isinstance(x, Fun) else given(x, "an operand") for x in operands]
         return Fun._of(resolving(lambda: ufuncs.apply(ufunc, plain)))
 
+    def _inside(self, outer: Outer) -> Fun:
+        return Fun._of(resolving(lambda: composition(outer, self._parts)))
+
+    def _as_indicator(self, values: dict[int, int]) -> Fun:
+        return Indicator._of(Piecewise(indicator(self._pieces, values), self._parts.cuts))
+
+    def _like(self, pieces: Iterable[Series]) -> Fun:
+        """Another function on the same pieces."""
+        return Fun._of(Piecewise(tuple(pieces), self._parts.cuts))
+
     def _each(self, step: Step, *arguments: object) -> Fun:
-        return Fun._of(tuple(step(x, *arguments) for x in ufuncs.aligned([self._pieces])[0]))
+        return self._like(step(x, *arguments) for x in ufuncs.aligned([self._pieces])[0])
 
     @property
     def real(self) -> Fun:
@@ -244,7 +303,7 @@ class Fun(Elementwise["Fun"]):
             if pieces:
                 piece = piece.add(pieces[-1].value(piece.interval[0]).restrict(piece.interval))
             pieces.append(piece)
-        return Fun._of(tuple(pieces))
+        return self._like(pieces)
 
     def integral(self) -> Number:
         """The integral over the domain.
@@ -291,14 +350,63 @@ class Fun(Elementwise["Fun"]):
         pieces = ufuncs.aligned([self._pieces])[0]
         return Fun._of(tuple(replace(x, noise=None, tracking=Tracking.NONE) for x in pieces))
 
-    def _extremum(self, pick: Callable[[Iterable[Number]], Number]) -> Number:
-        values = []
-        for piece in self._untracked()._pieces:
-            if is_complex(piece.c):
-                raise TypeError("a complex Fun has no maximum or minimum. Use abs(u) or u.real.")
-            places = [piece.arithmetic.array(piece.interval), roots(piece.diff(), every_flat=True)]
-            values.append(pick(evaluated((piece,), np.concatenate(places), None)))
-        return pick(values)
+    def _extremum(self, pick: Callable[[Array], int]) -> tuple[Number, Number]:
+        """The place of an extreme value, and the value."""
+        pieces = [x.in_chebyshev() for x in self._untracked()._pieces]
+        if any(is_complex(piece.c) for piece in pieces):
+            raise TypeError("a complex Fun has no maximum or minimum. Use abs(u) or u.real.")
+        places = list(map(turning_points, pieces))
+        values = np.concatenate([piece.evaluate(x) for piece, x in zip(pieces, places)])
+        at, export = pick(values), pieces[0].arithmetic.export
+        return export(np.concatenate(places)[at]), export(values[at])
+
+    def argmax(self) -> Number:
+        """A point at which the function, or its limit from one side, is largest.
+
+        Examples
+        --------
+        >>> from infla import Fun
+        >>> x = Fun.identity()
+        >>> round(float((x - x**2).argmax()), 12)
+        0.5
+        """
+        return self._extremum(np.argmax)[0]
+
+    def argmin(self) -> Number:
+        """A point at which the function, or its limit from one side, is least.
+
+        Examples
+        --------
+        >>> from infla import Fun
+        >>> float(abs(Fun.identity() - 0.25).argmin())
+        0.25
+        """
+        return self._extremum(np.argmin)[0]
+
+    def inner(self, other: Data) -> Number:
+        """The integral of conj(f) g over the domain.
+
+        Examples
+        --------
+        >>> from infla import Fun
+        >>> x = Fun.identity((0, 3))
+        >>> complex((1j * x).inner(x).round(12))
+        -9j
+        """
+        return (np.conj(self) * as_fun(other, self._parts.stated, "the other function")).integral()
+
+    def inverse(self) -> Fun:
+        """The function g with g(f(x)) = x, for a continuous f that rises or falls strictly.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from infla import Fun
+        >>> round(float(Fun(np.exp, (0, 2)).inverse()(np.e)), 12)
+        1.0
+        """
+        parts = Piecewise(ufuncs.aligned([self._pieces])[0], self._parts.cuts)
+        return Fun._of(resolving(lambda: inverted(parts)))
 
     def max(self) -> Number:
         """The largest value.
@@ -310,7 +418,7 @@ class Fun(Elementwise["Fun"]):
         >>> round(float(Fun(np.sin, (0, 3)).max()), 12)
         1.0
         """
-        return self._extremum(max)
+        return self._extremum(np.argmax)[1]
 
     def min(self) -> Number:
         """The least value.
@@ -322,7 +430,7 @@ class Fun(Elementwise["Fun"]):
         >>> round(float(Fun(np.cos, (0, 4)).min()), 12)
         -1.0
         """
-        return self._extremum(min)
+        return self._extremum(np.argmin)[1]
 
     def norm(self) -> Number:
         """The square root of the integral of |u|^2.
@@ -349,7 +457,7 @@ class Fun(Elementwise["Fun"]):
         """
         series = tuple(
             np.polynomial.Chebyshev(DOUBLE.array(x.c), DOUBLE.array(x.interval))
-            for x in map(Series.in_chebyshev, self._pieces)
+            for x in map(Series.in_chebyshev, self._whole())
         )
         return series[0] if len(series) == 1 else series
 
@@ -385,9 +493,37 @@ class Fun(Elementwise["Fun"]):
         digits = "" if arithmetic.is_double else f" of {arithmetic.digits} digits"
         kind = type(self._pieces[0].space)
         name = "" if kind is Chebyshev else f"{kind.__name__} "
-        return (
-            f"Fun on {describe(self._mesh)}, {count} {name}coefficient{'s' * (count > 1)}{digits}"
+        cut = f" in {len(self._pieces)} pieces" * bool(self._parts.cuts)
+        terms = f"{count} {name}coefficient{'s' * (count > 1)}"
+        return f"Fun on {describe(self._parts.stated)}, {terms}{digits}{cut}"
+
+
+class Indicator(Fun):
+    """A comparison: a Fun of zeros and ones."""
+
+    __slots__ = ()
+    _is_indicator = True
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            "a comparison of functions is a function, and has no truth value. Write "
+            "np.where(x < 0, a, b) for `if`, (0 < x) & (x < 1) for 0 < x < 1, or f.max() < 0."
         )
+
+
+class FunCoefficient(Coefficient):
+    """Multiplication by a Fun, whose cuts are used only on a mesh that has them."""
+
+    def __init__(self, fun: Fun) -> None:
+        self.fun, self.fine = fun, fun._pieces
+        self._known = Signature("functions", fun._parts.stated)
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.fun._whole()
+
+    def on_mesh(self, mesh: Mesh) -> Pieces:
+        return self.fun._on_mesh(mesh)
 
 
 class Several(tuple[Item, ...]):
@@ -412,42 +548,63 @@ def read_only(array: Array) -> Array:
     return view
 
 
-def resolving(build: Callable[[], Iterable[Series]]) -> Pieces:
-    """The pieces that `build` returns; if it fails, its partial result becomes a Fun."""
+def identity_on(mesh: Mesh) -> Fun:
+    """x, on a mesh that is already checked."""
+    pieces = tuple(Series.identity(x, working()) for x in intervals(mesh))
+    return Fun._of(Piecewise(pieces, formula=Line()))
+
+
+def funs_in(operators: Iterable[Operator]) -> list[Fun]:
+    """The Funs that some operators are built from."""
+    return [x.fun for operator in operators for x in operator._walk() if type(x) is FunCoefficient]
+
+
+def resolving(build: Callable[[], Item]) -> Item:  # type: ignore[misc]
+    """What `build` returns; if it fails, its partial result becomes a Fun."""
     try:
-        return tuple(build())
+        return build()
     except ConvergenceError as error:
         if isinstance(error.partial, Series):
             error.partial = Fun._of((error.partial,))
         raise
 
 
-def as_fun(x: object, mesh: Mesh, what: str, tol: Number = None, space: Space | None = None) -> Fun:
+def as_fun(
+    x: object,
+    mesh: Mesh,
+    what: str,
+    tol: Number = None,
+    space: Space | None = None,
+    split: bool = True,
+) -> Fun:
     """A user's Fun, callable or number, as a Fun: to full precision, or else within `tol`."""
     if isinstance(x, Fun):
         return x
     if callable(x) and not is_number(x) and not isinstance(x, Operator):
         space = space and space.on((mesh[0], mesh[-1]))
         try:
-            return Fun(x, mesh, space=space)
+            return Fun(x, mesh, space=space, split=split)
         except ConvergenceError:
             if not tol:
                 raise
-        return Fun(x, mesh, tol=tol * DATA_SHARE, space=space)
+        return Fun(x, mesh, tol=tol * DATA_SHARE, space=space, split=split)
     value = given(x, f"{what}, unless it is a Fun or a callable,")
     return Fun._of(tuple(Series.exact([value], part, working()) for part in spaces_on(mesh, space)))
 
 
 @rules.coerce.register(Fun)
 def _multiplier(a: Fun) -> Operator:
-    return Coefficient(a._pieces)
+    return FunCoefficient(a)
 
 
 def _result(operator: Operator, functions: list[Fun]) -> object:
     results = applied(operator, [f._pieces for f in functions])
     if operator._signature.rows == 0:
         return results[0][0].arithmetic.export(results[0][0].c[0])
-    return Fun._of(results[0]) if len(results) == 1 else Several(map(Fun._of, results))
+    known = [f._parts for f in (*functions, *funs_in([operator]))]
+    cuts = shared_cuts(known, mesh_from(results[0]))
+    images = [Fun._of(Piecewise(pieces, cuts)) for pieces in results]
+    return images[0] if len(images) == 1 else Several(images)
 
 
 @rules.compose.register(Operator, Fun)

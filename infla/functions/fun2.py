@@ -130,6 +130,7 @@ class Fun2(Elementwise["Fun2"]):
     """
 
     __slots__ = ("_c", "_noise", "_rectangle")
+    _has_pieces = False
     _c: Array
     _noise: Array  # one sample of its error, which every operation maps by its derivative
     _rectangle: Rectangle

@@ -24,7 +24,7 @@ from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import grid
 
 MAX_GROWTH = 300  # how much larger a Volterra kernel may be where y > x, before pieces are cut
-MAX_PIECES = 32
+MOST_HALVED = 32
 DROPPED = 1 / 16  # of a kernel's error: a term of its expansion that is left out
 GLANCE = 16  # points a side that show how large a kernel is
 
@@ -94,7 +94,7 @@ class IntegralOperator(Operator):
             return bool(sizes.max() > MAX_GROWTH * np.triu(sizes).max())
 
         while long := [(a, b) for a, b in intervals(mesh) if swamped((a, b))]:
-            if len(mesh) + len(long) > MAX_PIECES + 1:
+            if len(mesh) + len(long) > MOST_HALVED + 1:
                 break
             mesh = tuple(sorted([*mesh, *(a + (b - a) / 2 for a, b in long)]))
         return mesh

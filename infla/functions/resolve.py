@@ -82,6 +82,7 @@ class Resolved(NamedTuple):
     keep: Shape
     error: Number
     size: Number
+    is_clean: bool = True  # whether rounding explains all that was cut off
 
     def kept(self) -> Array:
         """The series."""
@@ -91,7 +92,7 @@ class Resolved(NamedTuple):
 @contextmanager
 def at_most(samples: float) -> Iterator[None]:
     """Give up sooner on what is built inside."""
-    token = _CEILING.set(samples)
+    token = _CEILING.set(min(samples, _CEILING.get()))
     try:
         yield
     finally:
@@ -166,8 +167,11 @@ def _lengthened(sampler: Sampler, c: Array, keep: Shape, lost: Number) -> tuple[
     return keep, lost
 
 
-def resolved(sampler: Sampler, tol: Number = None) -> Resolved:
-    """The shortest series that matches a function to `tol`, or to the working precision."""
+def resolved(sampler: Sampler, tol: Number = None, negligible: Number = 0) -> Resolved:
+    """The shortest series that matches a function to `tol`, or to the working precision.
+
+    An error of the size `negligible` counts as rounding, however small the function is.
+    """
     arithmetic, shape, chopper, tail = sampler.arithmetic, sampler.first, _Chopper(), 1.0
     limit, zoom_at = min(sampler.limit, _CEILING.get()), max(ZOOM_AT * sampler.limit, LEAST_ZOOM)
     best: tuple[Number, Resolved] | None = None
@@ -177,12 +181,12 @@ def resolved(sampler: Sampler, tol: Number = None) -> Resolved:
             tick(f"{' x '.join(map(str, shape))} samples")
             values, sensitivity = sampler.on_grid(shape)
             size, c = largest(values), sampler.coefficients(values)
-            sizes, budget = np.abs(c), (tol or 0) * size
+            sizes, budget = np.abs(c), max((tol or 0) * size, negligible)
             if not arithmetic.is_double and size:
                 tail, before = largest(sizes[len(c) // 2 :]) / size, tail
                 sampler.coarse |= hides_doubles(before, tail, arithmetic.eps * len(c))
             eps = DOUBLE.eps if sampler.coarse else arithmetic.eps
-            floor = eps * size + min(eps * sensitivity, size)
+            floor = eps * size + min(eps * sensitivity, size) + negligible
             level = floor < BLURRED * size and max(
                 floor / (max(shape) ** 0.5 * largest(sizes)), eps
             )
@@ -196,7 +200,8 @@ def resolved(sampler: Sampler, tol: Number = None) -> Resolved:
                 if lost <= allowed and (best is None or lost < best[0] / GAIN):
                     miss = sampler.miss(c[tuple(map(slice, keep))])
                     if matches(miss, lost, allowed, floor, budget):
-                        best = lost, Resolved(c, keep, max(lost, miss, eps * size), size)
+                        clean = bool(tol or lost <= UNEXPLAINED * floor)
+                        best = lost, Resolved(c, keep, max(lost, miss, eps * size), size, clean)
             shape = tuple(n if k and not all(keep) else 2 * n for k, n in zip(keep, shape))
             last = math.prod(shape) > limit
             if best and (tol or last or is_final(best[0], floor, c.size, sampler.limit)):

@@ -12,11 +12,19 @@ import numpy as np
 from infla.adaptive.chopping import plateau_end
 from infla.functions.resolve import FIRST_GRID, Sampler, Shape
 from infla.functions.roughness import advice, is_hopeless, is_rough_at_an_end
-from infla.operators.numbers import Arithmetic, Array, Number, is_finite, largest
-from infla.operators.numbers.domains import describe, from_unit, slack
+from infla.functions.samples import Samples, on_one_side, rounded, through
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_finite, largest
+from infla.operators.numbers.domains import Mesh, describe, from_unit, slack
 from infla.operators.numbers.errors import ConvergenceError, DomainError
 from infla.operators.numbers.sampling import require_finite, sample
-from infla.operators.spaces.series import Pieces, Series, Tracking, in_one_space, piecewise
+from infla.operators.spaces.series import (
+    Pieces,
+    Series,
+    Tracking,
+    in_one_space,
+    mesh_from,
+    piecewise,
+)
 from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import grid_size
 
@@ -64,6 +72,7 @@ class Source(Sampler):
     tracking = Tracking.ALL
     jitter: Array = np.zeros(1)  # what the rounding of the last grid's points does to the values
     last = 0  # the size of that grid
+    hints: Sequence[float] = ()  # places where a narrow feature may lie
     _truth: tuple[Array, Array] | None = None
 
     def __init__(
@@ -72,6 +81,16 @@ class Source(Sampler):
         self.function, self.space, self.arithmetic = function, space, arithmetic
         self.first, self.limit = (FIRST_GRID,), space.longest(arithmetic)
         self.checks = MANY_CHECKS if arithmetic.is_double else FEW_CHECKS
+
+    def on(self, interval: Mesh) -> Source:
+        """The same function on part of the interval."""
+        part = Source(self.function, self.space.on(interval), self.arithmetic)
+        part.coarse = self.coarse
+        return part
+
+    def sampled(self, anchor: Array, offset: Array) -> Samples:
+        """Values at anchor + offset, with their errors if those are known."""
+        return Samples(self.at(anchor + offset))
 
     def at(self, x: Array) -> Array:
         """Values at any points."""
@@ -136,15 +155,6 @@ class NotPeriodicError(DomainError):
     """Data do not fit a periodic space."""
 
 
-def _on_one_side(z: Number) -> Number:
-    """Complex doubles with their zeros signed as those of x + 0j and 1j * y, for branch cuts."""
-    if not isinstance(z, np.ndarray) or z.dtype.kind != "c":
-        return z
-    z = z + 0j
-    np.copysign(z.real, z.imag, out=z.real, where=z.real == 0)
-    return z
-
-
 class Composition(Source):
     """A ufunc of numbers, and of series in one space."""
 
@@ -158,12 +168,30 @@ class Composition(Source):
         self.slopes: list[Array] = []
         self.gain: Number = math.inf  # of the arguments' relative errors, on the last grid
 
+    def on(self, interval: Mesh) -> Composition:
+        operands = [x.restrict(interval) if isinstance(x, Series) else x for x in self.operands]
+        return Composition(self.ufunc, operands)
+
+    def sampled(self, anchor: Array, offset: Array) -> Samples:
+        x, series = anchor + offset, iter(self.series)
+        operands = [
+            Samples(
+                (own := next(series)).evaluate(x), rounded(0 * x + own.size(), own.arithmetic.eps)
+            )
+            if isinstance(operand, Series)
+            else Samples(operand)
+            for operand in self.operands
+        ]
+        found = through(self.ufunc, operands, self.arithmetic, True)
+        require_finite(found.values, x)
+        return found
+
     def applied(self, *arguments: Array) -> Array:
         """The ufunc, with these values in the places of the series."""
         values = iter(arguments)
         operands = [next(values) if isinstance(x, Series) else x for x in self.operands]
         with np.errstate(all="ignore"):
-            result = self.arithmetic.apply(self.ufunc, *map(_on_one_side, operands))
+            result = self.arithmetic.apply(self.ufunc, *map(on_one_side, operands))
         self.coarse |= not self.arithmetic.is_double and not result.dtype.hasobject
         return self.arithmetic.array(result)
 
@@ -203,7 +231,9 @@ class Resampling(Source):
 
     def __init__(self, pieces: Pieces, space: Space) -> None:
         super().__init__(self.at, space, pieces[0].arithmetic)
-        self.pieces, self.checks = pieces, FEW_CHECKS
+        (a, b), knots = DOUBLE.array(space.interval), DOUBLE.array(mesh_from(pieces))
+        inner = np.outer(np.diff(knots), (1 + FEW_CHECKS) / 2) + knots[:-1, None]
+        self.pieces, self.checks = pieces, (inner.ravel() - a) / ((b - a) / 2) - 1
         self.first = (first_grid(sum(len(x.c) for x in pieces)),)
         self.tracking = min(x.tracking for x in pieces)
 

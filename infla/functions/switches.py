@@ -22,7 +22,7 @@ from infla.operators.numbers.domains import (
     slack,
 )
 from infla.operators.spaces.chebyshev import chebyshev
-from infla.operators.spaces.series import Series
+from infla.operators.spaces.series import Pieces, Series
 from infla.operators.spaces.transforms import peak
 
 # ((1 + t) / 2)^8, scaled to the integral 1: it stands for a pulse at the right end of [-1, 1].
@@ -75,7 +75,7 @@ def _parts_of_line(series: Series) -> list[tuple[Mesh, int, bool]] | None:
     return [((a, x), -rise, True), ((x, b), rise, True)]
 
 
-def _play(series: Series, x: Point) -> Number:
+def play_of(series: Series, x: Point) -> Number:
     """How far the series' own error could move a root at x; 0 if the series is not near zero."""
     arithmetic, size = series.arithmetic, series.size()
     at, half = arithmetic.array([x]), half_length(series.interval, arithmetic)
@@ -90,7 +90,7 @@ def _play(series: Series, x: Point) -> Number:
     return play + arithmetic.eps * abs(at[0])
 
 
-def _blurred(step: Series, plays: list[tuple[Point, Number]]) -> Series:
+def blurred(step: Series, plays: list[tuple[Point, Number]]) -> Series:
     """One constant piece of a sign, with the play of its roots as error samples.
 
     A jump of 2 that moves by d changes an integral by 2 d. The samples hold that area beside it.
@@ -123,8 +123,8 @@ def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
             Series.exact([sign], chebyshev((a, b)), arithmetic), tracking=source.tracking
         )
         if not exact and source.tracking:
-            plays = [(x, _play(source, x)) for x in knots if a <= x <= b and x not in ends]
-            step = _blurred(step, plays + [x for x in slivers if x[0] in (a, b)])
+            plays = [(x, play_of(source, x)) for x in knots if a <= x <= b and x not in ends]
+            step = blurred(step, plays + [x for x in slivers if x[0] in (a, b)])
         elif not exact:
             step.recipe = None
         yield step
@@ -136,3 +136,13 @@ def signs(pieces: Sequence[Series]) -> tuple[Series, ...]:
         raise TypeError("sign needs real Funs. Take .real, or abs, first.")
     ends = pieces[0].interval[0], pieces[-1].interval[1]
     return tuple(step for source in pieces for step in _steps(source.in_chebyshev(), ends))
+
+
+def indicator(steps: Pieces, values: dict[int, int]) -> Pieces:
+    """The function with these values where a sign is -1, 0 and 1. Its jumps are as uncertain."""
+    pieces = []
+    for step in steps:
+        piece = Series.exact([values[round(float(step.c[0]))]], step.space, step.arithmetic)
+        recipe = piece.recipe if step.recipe else None
+        pieces.append(replace(piece, noise=step.noise, recipe=recipe, tracking=step.tracking))
+    return tuple(pieces)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from infla.functions.construct import composed
+from infla.functions.formula import Evaluated, Formula, formula_of
+from infla.functions.piecewise import Cuts, Piecewise, built, cutting, on_mesh, shared_cuts
 from infla.functions.resolve import FIRST_GRID
 from infla.functions.roots import KNOWN, may_vanish, roots
 from infla.functions.sources import Composition, first_grid
 from infla.functions.switches import between_roots, signed_parts, signs
 from infla.operators.algebra.blocks import restricted
-from infla.operators.numbers import Number, finest, is_complex, show
-from infla.operators.numbers.domains import intervals, merged
+from infla.operators.numbers import Arithmetic, Number, finest, is_complex, show
+from infla.operators.numbers.domains import Mesh, common_mesh, intervals
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
 from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series, mesh_from
 
 ALIASES = {"fabs": "absolute", "fmax": "maximum", "fmin": "minimum", "float_power": "power"}
@@ -26,6 +30,8 @@ LONGEST_POWER = 2**14  # the degree up to which a whole power is taken by multip
 Argument: TypeAlias = Series | Number
 HUGE, LOST_SHARE = 1e8, 0.05  # a size, and the share of the domain lost in its rounding, to blame
 POLE = 1e-8  # of the numerator: a value that does not cancel a zero of the divisor
+POLYNOMIAL = ("add", "subtract", "multiply", "negative", "positive", "conjugate", "square")
+CANCELLED = 64  # by which a sum or product may fall short of its operands, and keep its series
 
 
 def aligned(operands: list[Pieces | Number]) -> list[Pieces | Number]:
@@ -38,10 +44,8 @@ def aligned(operands: list[Pieces | Number]) -> list[Pieces | Number]:
         and len(functions[0]) == len(functions[-1]) == 1
     ):
         return operands
-    arithmetic, mesh = finest(working(), *(x[0].arithmetic for x in functions)), None
-    for function in functions:
-        mesh = merged(mesh, mesh_from(function))
-    assert mesh is not None
+    arithmetic = finest(working(), *(x[0].arithmetic for x in functions))
+    mesh = common_mesh(map(mesh_from, functions))
     return [
         restricted([piece.at(arithmetic) for piece in x], mesh) if isinstance(x, tuple) else x
         for x in operands
@@ -66,14 +70,18 @@ def _blame_range(error: Exception, operands: list[Series]) -> None:
             return
 
 
-def _composed(ufunc: np.ufunc, *operands: Argument) -> Series:
+def _composed(ufunc: np.ufunc, *operands: Argument) -> Pieces:
     series = [x for x in operands if isinstance(x, Series)]
     arithmetic = series[0].arithmetic
     source = Composition(
         ufunc, [x if isinstance(x, Series) else arithmetic.number(x) for x in operands]
     )
     try:
-        result = composed(source)
+        if source.tracking or any(len(x.c) > 1 for x in series):
+            result = built(source)
+        else:  # constants need no sampling
+            values = source.at(arithmetic.array(source.space.interval[:1]))
+            result = (Series(values, source.space, arithmetic, tracking=source.tracking),)
     except (ConvergenceError, IllPosedError) as error:
         _blame_range(error, series)
         raise
@@ -82,26 +90,29 @@ def _composed(ufunc: np.ufunc, *operands: Argument) -> Series:
             f"{ufunc.__name__} works in double precision only, so the result has about 16 "
             "correct digits. Build it with Fun and an mpmath function instead."
         )
-    result.bits = min(result.bits, *(x.bits for x in series))
+    for piece in result:
+        piece.bits = min(piece.bits, *(x.bits for x in series))
     return result
 
 
-def _power(base: Argument, exponent: Number) -> Series:
-    whole = not isinstance(exponent, Series) and not is_complex(exponent) and exponent % 1 == 0
-    if not whole or not 0 <= exponent * len(base.c) <= LONGEST_POWER:
-        return _composed(np.power, base, exponent)
-    result: Series = base if exponent else _like(1, base)
+def _is_polynomial(name: str, x: Argument, y: Argument = None) -> bool:
+    """Whether a ufunc is taken by arithmetic on the coefficients, with no sampling."""
+    if name != "power":
+        return name in POLYNOMIAL or (name == "divide" and not isinstance(y, Series))
+    if not isinstance(x, Series) or isinstance(y, Series) or is_complex(y):
+        return False
+    return bool(y % 1 == 0 and 0 <= y * len(x.c) <= LONGEST_POWER)
+
+
+def _power(base: Series, exponent: Number) -> Series:
+    result = base if exponent else _like(1, base)
     for bit in bin(int(exponent))[3:]:
         result = result.multiply(result)
         result = result.multiply(base) if bit == "1" else result
     return result
 
 
-def _divide(top: Argument, bottom: Argument) -> Series:
-    if not isinstance(bottom, Series):
-        if bottom == 0:
-            raise IllPosedError("a Fun was divided by zero.")
-        return Series.scale(top, bottom, divide=True)
+def _divide(top: Argument, bottom: Series) -> Pieces:
     if may_vanish(bottom.c):
         zeros = roots(bottom)
         above = _like(top, bottom)
@@ -116,27 +127,33 @@ def _divide(top: Argument, bottom: Argument) -> Series:
     return _composed(np.divide, top, bottom)
 
 
-def _smooth(name: str, ufunc: np.ufunc, x: Argument, y: Argument = None) -> Series:
-    """A ufunc on one piece. At least one of x and y is a series."""
-    model: Series = x if isinstance(x, Series) else y
-    if name in ("add", "subtract"):
-        y = _like(y, model)
-        return _like(x, model).add(y if name == "add" else y.scale(-1))
-    if name == "multiply":
-        other = y if model is x else x
-        return model.multiply(other) if isinstance(other, Series) else model.scale(other)
-    special: dict[str, Callable[[], Series]] = {
-        "negative": lambda: x.scale(-1),
-        "positive": lambda: x,
-        "conjugate": lambda: x.part("conjugate"),
-        "square": lambda: x.multiply(x),
-        "reciprocal": lambda: _divide(1, x),
-        "divide": lambda: _divide(x, y),
-        "power": lambda: _power(x, y),
-    }
-    if name in special:
-        return special[name]()
-    return _composed(ufunc, *([x] if y is None else [x, y]))
+def _polynomial(name: str, x: Argument, y: Argument = None) -> Series:
+    """Arithmetic on one piece. At least one of x and y is a series."""
+    model, other = (x, y) if isinstance(x, Series) else (y, x)
+    match name:
+        case "add" | "subtract":
+            y = _like(y, model)
+            return _like(x, model).add(y if name == "add" else y.scale(-1))
+        case "multiply":
+            return model.multiply(other) if isinstance(other, Series) else model.scale(other)
+        case "divide":
+            if other == 0:
+                raise IllPosedError("a Fun was divided by zero.")
+            return model.scale(other, divide=True)
+        case "power" | "square":
+            return _power(model, 2 if other is None else other)
+        case "conjugate":
+            return model.part(name)
+    return model.scale(-1) if name == "negative" else model
+
+
+def _smooth(name: str, ufunc: np.ufunc, *row: Argument) -> Pieces:
+    """A ufunc on one piece, which may be cut."""
+    if _is_polynomial(name, *row):
+        return (_polynomial(name, *row),)
+    if name in ("divide", "reciprocal"):
+        return _divide(1 if name == "reciprocal" else row[0], row[-1])
+    return _composed(ufunc, *row)
 
 
 def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
@@ -145,9 +162,9 @@ def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
     x, y = _like(x, model), _like(0 if y is None else y, model)
     if is_complex(x.c) or is_complex(y.c):
         if name == "absolute":
-            return [
-                _composed(np.absolute, x.restrict(part)) for part in intervals(between_roots(x))
-            ]
+            with cutting(False):
+                parts = intervals(between_roots(x))
+                return [_composed(np.absolute, x.restrict(part))[0] for part in parts]
         raise TypeError(f"{name} needs real Funs. Take .real, or abs, first.")
     pieces, switch = [], x if name == "absolute" else x.add(y.scale(-1))
     for interval, sign, exact in signed_parts(switch, between_roots(switch)):
@@ -159,14 +176,71 @@ def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
     return pieces
 
 
-def apply(ufunc: np.ufunc, operands: list[Pieces | Number]) -> Pieces:
-    """A ufunc of one or two operands."""
-    name, operands = ALIASES.get(ufunc.__name__, ufunc.__name__), aligned(operands)
-    count = next(len(x) for x in operands if isinstance(x, tuple))
-    rows = [[x[p] if isinstance(x, tuple) else x for x in operands] for p in range(count)]
+def _has_cancelled(name: str, row: list[Argument], result: Series) -> bool:
+    """Whether a sum or product is so much smaller than its operands that it has lost digits."""
+    sizes = [x.space.bound(x.c) for x in (*row, result) if isinstance(x, Series)]
+    if name == "multiply" and len(sizes) == 3:
+        return bool(sizes[0] * sizes[1] > CANCELLED * sizes[2])
+    return name in ("add", "subtract") and bool(max(sizes) > CANCELLED * sizes[-1])
+
+
+def _by_formula(formula: Formula, functions: list[Piecewise], arithmetic: Arithmetic) -> Piecewise:
+    mesh = common_mesh(f.stated for f in functions)
+    pieces, cuts = on_mesh(Evaluated(formula, chebyshev(x), arithmetic) for x in intervals(mesh))
+    return Piecewise(pieces, cuts, formula)
+
+
+def _switches(pieces: Pieces) -> Mesh:
+    """The knots at which a function that is constant on each piece changes."""
+    return tuple(a.interval[1] for a, b in pairwise(pieces) if a.c[0] != b.c[0])
+
+
+def _formula_in(x: Piecewise | Number, arithmetic: Arithmetic) -> Formula | Number:
+    """An operand in a formula. A rounded function stays as it was rounded."""
+    if not isinstance(x, Piecewise):
+        return x
+    return x.formula if x.pieces[0].arithmetic is arithmetic or x.pieces[0].recipe else None
+
+
+def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
+    """A ufunc of one or two operands: by its formula, wherever their series would lose digits."""
+    name = ALIASES.get(ufunc.__name__, ufunc.__name__)
+    functions = [x for x in operands if isinstance(x, Piecewise)]
+    own = aligned([x.pieces if isinstance(x, Piecewise) else x for x in operands])
+    model = next(x for x in own if isinstance(x, tuple))
+    rows = [[x[p] if isinstance(x, tuple) else x for x in own] for p in range(len(model))]
+    arithmetic, formula = model[0].arithmetic, None
+    if functions[0].formula and name != "sign":
+        formula = formula_of(ufunc, [_formula_in(x, arithmetic) for x in operands], arithmetic)
+    if formula and name not in KINKED and not _is_polynomial(name, *rows[0]):
+        with suppress(ConvergenceError, IllPosedError):  # the series tell the cause
+            return _by_formula(formula, functions, arithmetic)
     with np.errstate(over="ignore", invalid="ignore"):
-        if name == "sign":
-            return signs(operands[0])
         if name in KINKED:
-            return tuple(piece for row in rows for piece in _kinked(name, *row))
-        return tuple(_smooth(name, ufunc, *row) for row in rows)
+            pieces = (
+                signs(model)
+                if name == "sign"
+                else tuple(x for row in rows for x in _kinked(name, *row))
+            )
+            return Piecewise(pieces, _cuts_between_kinks(name, functions, rows, pieces), formula)
+        groups = [_smooth(name, ufunc, *row) for row in rows]
+        pieces = tuple(x for group in groups for x in group)
+        inexact = formula and not pieces[0].recipe and len(pieces) == len(rows)
+        if formula and inexact and any(map(partial(_has_cancelled, name), rows, pieces)):
+            with suppress(ConvergenceError, IllPosedError):
+                return _by_formula(formula, functions, arithmetic)
+    cuts = shared_cuts(functions, mesh_from(pieces)) if len(rows) > 1 else {}
+    cuts.update((x.interval[0], None) for group in groups for x in group[1:])
+    return Piecewise(pieces, cuts, formula)
+
+
+def _cuts_between_kinks(
+    name: str, functions: list[Piecewise], rows: list[list[Argument]], pieces: Pieces
+) -> Cuts:
+    """The operands' cuts, but for any on which a switch has fallen."""
+    if not any(f.cuts for f in functions) or any(is_complex(x.c) for x in pieces):
+        return shared_cuts(functions, mesh_from(pieces))
+    switch = [row[0] if len(row) == 1 else _polynomial("subtract", *row) for row in rows]
+    real = not any(is_complex(x.c) for x in switch)
+    steps = pieces if name == "sign" else signs(switch) if real else ()
+    return shared_cuts(functions, mesh_from(pieces), _switches(steps))

@@ -12,6 +12,7 @@ from infla.functions.bivariate import Rectangle
 from infla.functions.construct import shortened
 from infla.functions.fun import Data, Fun, as_fun
 from infla.functions.fun2 import Fun2, same_rectangle
+from infla.functions.piecewise import cutting
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.functionals import End
@@ -86,14 +87,15 @@ def _along(
         scale = 0
     own = largest(np.array([restricted(t) for t in probe]))
     if own < NOISE * scale < np.inf:
-        lifted = Fun(lambda t: restricted(t) + scale / INWARD, side) - scale / INWARD
+        lifted = Fun(lambda t: restricted(t) + scale / INWARD, side, split=False) - scale / INWARD
         return cast(Fun, lifted)._pieces[0]
     return _smooth(restricted, side, tol)
 
 
 def _smooth(function: Data, side: Mesh, tol: Number) -> Series:
     try:
-        series = as_fun(function, side, "boundary data", tol and 4 * tol)._pieces[0]
+        with cutting(False):
+            series = as_fun(function, side, "boundary data", tol and 4 * tol)._pieces[0]
     except ConvergenceError as error:
         raise ConvergenceError(
             "boundary data are not smooth enough to resolve, and a rectangle has no breakpoints. "

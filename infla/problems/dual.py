@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NoReturn, cast
+from typing import NoReturn, TypeAlias, cast
 
 import numpy as np
 
 from infla.adaptive.effort import CALL, spend
 from infla.functions.action import applied
+from infla.functions.composition import Outer
 from infla.functions.construct import represented, shortened
 from infla.functions.elementwise import AS_A_LIST, Elementwise
-from infla.functions.fun import Fun, derivative_of_order, resolving
+from infla.functions.fun import Fun, derivative_of_order, funs_in, resolving
+from infla.functions.piecewise import Piecewise, cutting, shared_cuts
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
@@ -25,12 +28,16 @@ from infla.operators.numbers import Number, is_complex, is_number, noise, summed
 from infla.operators.numbers.domains import Point
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces.chebyshev import CHEBYSHEV
+from infla.operators.spaces.series import Series, mesh_from
 from infla.operators.spaces.space import Space
 from infla.problems.interfaces import Applied, entries_of
+from infla.problems.local import image_of
+from infla.problems.nodal import Nodal, Nodes, UnsuitedError
 from infla.problems.slopes import REAL_ONLY, SLOPES
 
 STEP_COST = 8  # multiplications a coefficient, for one step of an expression and of its slope
 UNEVEN = 1.3, 0.37  # a shift and a power that make whole numbers into factors that do not cancel
+Value: TypeAlias = Fun | Nodal
 
 
 class LinearisationError(IllPosedError, TypeError):
@@ -49,8 +56,15 @@ class Pass:
         How far the derivative's coefficients may be shortened, to keep its bands narrow.
     doubts
         For each unknown, a function like its error, which counts where a sign is taken.
-    kinks, jumps
-        Gathered on the way: where `abs` and its kin switch, and whether one of them is `sign`.
+    kinks, jumps, switches
+        Gathered on the way: where `abs` and its kin switch, whether one of them jumps, and in a
+        trace whether there are any.
+    nodes, pointwise
+        If given, expressions are held by their values there; and x is too.
+    split
+        Whether data keep their cuts, or are joined.
+    data
+        Gathered too: the Funs that the unknowns meet.
     """
 
     tracing: bool = False
@@ -59,12 +73,32 @@ class Pass:
     steps: int = 0
     kinks: set[Point] = field(default_factory=set)
     jumps: bool = False
+    switches: bool = False
     space: Space = CHEBYSHEV
+    nodes: Nodes | None = None
+    pointwise: bool = False
+    split: bool = False
+    data: list[Fun] = field(default_factory=list)
 
-    def datum(self, x: Fun | Number) -> Fun | Number:
-        """A known operand, in the unknowns' space if only that can hold them."""
-        fits = not isinstance(x, Fun) or not self.space.is_periodic
-        return x if fits else Fun._of(resolving(lambda: represented(x._pieces, self.space)))
+    @staticmethod
+    def promoted(x: Value) -> Value:
+        """A function with its cuts as breakpoints."""
+        return Fun._of(x._pieces) if isinstance(x, Fun) else x
+
+    def datum(self, x: Value | Number) -> Value | Number:
+        """A known operand, as the unknowns are held. Outside a trace, its cuts are breakpoints."""
+        if not isinstance(x, Fun):
+            return x
+        if self.nodes:
+            return self.nodes.sampled(x)
+        self.data.append(x)
+        if self.space.is_periodic:
+            return Fun._of(resolving(lambda: represented(x._pieces, self.space)))
+        return (
+            x
+            if self.tracing or not x._parts.cuts
+            else Fun._of(x._pieces if self.split else x._whole())
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -74,14 +108,14 @@ class Dual(Elementwise["Dual"]):
     A number, such as u(0), has a constant Fun as its value and functionals as its slopes.
     """
 
-    value: Fun
+    value: Value
     slopes: dict[int, Operator]
     run: Pass
     scalar: bool = False
     linear: bool = True
 
     @staticmethod
-    def unknown(value: Fun, index: int, run: Pass) -> Dual:
+    def unknown(value: Value, index: int, run: Pass) -> Dual:
         """An unknown itself."""
         return Dual(value, {index: Identity()}, run)
 
@@ -89,16 +123,23 @@ class Dual(Elementwise["Dual"]):
         """This expression as a function, if it is a number."""
         if not self.scalar:
             return self
-        constant = Constant(self.value._mesh)
+        if isinstance(self.value, Nodal):
+            raise UnsuitedError
+        constant = Constant(self.value._parts.stated)
         return replace(self, slopes={j: constant @ x for j, x in self.slopes.items()}, scalar=False)
 
     def _spend(self) -> None:
         """Count the work of one step on this expression."""
-        spend(sum(CALL + len(x.c) * STEP_COST * x.arithmetic.cost for x in self.value._pieces))
+        if isinstance(self.value, Nodal):
+            spend(CALL + self.value.values.size * STEP_COST)
+        elif not self.run.tracing:
+            spend(sum(CALL + len(x.c) * STEP_COST * x.arithmetic.cost for x in self.value._pieces))
 
-    def _times(self, factor: Fun | Number, scalar: bool) -> dict[int, Operator]:
+    def _times(self, factor: Value | Number, scalar: bool) -> dict[int, Operator]:
         """The slopes, times a number or Fun."""
-        if isinstance(factor, Fun) and scalar:
+        if isinstance(factor, Nodal) and scalar:
+            factor = factor.values.item()
+        elif isinstance(factor, Fun) and scalar:
             factor = factor._pieces[0].c[0]
         elif isinstance(factor, Fun) and self.run.tol:
             factor = Fun._of(tuple(shortened(piece, self.run.tol) for piece in factor._pieces))
@@ -107,7 +148,7 @@ class Dual(Elementwise["Dual"]):
     def _ufunc(self, ufunc: np.ufunc, *operands: Number) -> Dual:
         if any(isinstance(x, Operator) for x in operands):
             raise LinearisationError("to apply an operator to an unknown, write A @ u.")
-        if not all(isinstance(x, (Dual, Fun)) or is_number(x) for x in operands):
+        if not all(isinstance(x, (Dual, Fun, Nodal)) or is_number(x) for x in operands):
             return cast(Dual, NotImplemented)
         name = ALIASES.get(ufunc.__name__, ufunc.__name__)
         self._spend()
@@ -128,31 +169,56 @@ class Dual(Elementwise["Dual"]):
                 f"{name} of an unknown cannot be linearised. Write it with NumPy's elementary "
                 "functions, such as np.exp, np.sin and powers."
             )
-        if self.run.tracing and not linear:  # any factors will do, if they do not cancel
-            self.run.steps += 1
-            result = Fun._of(tuple(piece.scale(0) for piece in self.value._pieces))
-            first, power = self.run.steps + UNEVEN[0], UNEVEN[1]
-            parts = [x._times((first + i) ** power, True) for i, x in duals.items()]
-        else:
-            if name in REAL_ONLY and any(is_complex(piece.c) for piece in values[0]._pieces):
-                raise LinearisationError(
-                    f"{name} of a complex unknown has no derivative. Solve for its real and "
-                    "imaginary parts as two unknowns."
-                )
-            if name == "sign" and self.run.doubts and not scalar:
-                values = [self._doubted()]
+        if self.run.tracing and not linear:
+            self.run.switches |= name in KINKED
+            return self._traced(duals, scalar)
+        if name in REAL_ONLY and _is_complex(values[0]):
+            raise LinearisationError(
+                f"{name} of a complex unknown has no derivative. Solve for its real and "
+                "imaginary parts as two unknowns."
+            )
+        if name == "sign" and self.run.doubts and not scalar:
+            values = [self._doubted()]
+        with nullcontext() if linear else cutting(False):  # an iterate's mesh is Newton's to choose
             result = self.value._ufunc(ufunc, *values)
             if name in KINKED and not scalar:
-                self._note_switches(name, values, result)
+                self._note_switches(name, values, cast(Fun, result))
             parts = [x._partial(name, i, values, result, scalar) for i, x in duals.items()]
         linear &= all(x.linear for x in duals.values())
         return Dual(result, _added(parts), self.run, scalar, linear)
+
+    def _traced(self, operands: dict[int, Dual], scalar: bool) -> Dual:
+        """A nonlinear step of a trace. Any factors will do, if they do not cancel."""
+        self.run.steps += 1
+        first, power = self.run.steps + UNEVEN[0], UNEVEN[1]
+        parts = [x._times((first + i) ** power, True) for i, x in operands.items()]
+        zero = cast(Fun, self.value)._each(Series.scale, 0)
+        return Dual(zero, _added(parts), self.run, scalar, False)
+
+    def _inside(self, outer: Outer) -> Dual:
+        if self.run.tracing:
+            self.run.switches |= not outer.is_smooth
+            return self._traced({0: self}, self.scalar)
+        self._spend()
+        inner = self._doubted() if outer.has_jumps and self.run.doubts else self.value
+        with cutting(False):
+            value, slope = self.run.promoted(inner._inside(outer)), outer.slope()
+            factor = 0 if slope is None else self.run.promoted(self.value._inside(slope))
+        if isinstance(value, Fun) and isinstance(inner, Fun) and not outer.is_smooth:
+            self.run.jumps |= outer.has_jumps
+            self.run.kinks.update(outer.crossings(inner._pieces, value._mesh))
+        return Dual(value, self._times(factor, self.scalar), self.run, self.scalar, False)
+
+    def _as_indicator(self, values: dict[int, int]) -> Dual:
+        chosen = replace(self, value=self.run.promoted(self.value._as_indicator(values)))
+        chosen._is_indicator = True
+        return chosen
 
     def _doubted(self) -> Fun:
         """The value, with the unknowns' errors. A sign's slope is zero, and cannot pass them on."""
         errors = [slope @ self.run.doubts[j] for j, slope in self.slopes.items()]
         pieces = []
-        for x, *own in zip(*aligned([f._pieces for f in (self.value, *errors)])):
+        for x, *own in zip(*aligned([f._pieces for f in (cast(Fun, self.value), *errors)])):
             samples = x.doubt()
             for seed, error in enumerate(own):
                 samples = summed(samples, error.c * noise.pattern(1, seed), x.arithmetic)
@@ -168,7 +234,7 @@ class Dual(Elementwise["Dual"]):
         self.run.kinks.update(a.interval[1] for a, b in pairwise(steps._pieces) if a.c[0] != b.c[0])
 
     def _partial(
-        self, name: str, position: int, values: list[Fun | Number], result: Fun, scalar: bool
+        self, name: str, position: int, values: list[Value | Number], result: Value, scalar: bool
     ) -> dict[int, Operator]:
         if name in ("add", "positive") or (name == "subtract" and position == 0):
             return self.slopes
@@ -192,16 +258,20 @@ class Dual(Elementwise["Dual"]):
     def _apply(self, operator: Operator) -> Dual:
         source = self.lifted()
         self._spend()
+        f, own = source.value, funs_in([operator])
+        self.run.data += own
         if type(operator) is Derivative:
-            value = source.value.diff(operator._order)
+            value = f.diff(operator._order)
+        elif isinstance(f, Nodal):
+            value = image_of(operator, f)
         else:
-            value = Fun._of(
-                applied(operator, [source.value._pieces], self.run.space.is_periodic)[0]
-            )
+            (pieces,) = applied(operator, [f._pieces], self.run.space.is_periodic)
+            cuts = shared_cuts([x._parts for x in (f, *own)], mesh_from(pieces))
+            value = Fun._of(Piecewise(pieces, cuts if self.run.tracing else {}))
         slopes: dict[int, Operator] = {}
         for j, slope in source.slopes.items():
-            if not slopes and len(source.value._pieces) > 1:
-                slopes[j] = Applied(operator, source.value._pieces) @ slope
+            if not slopes and (isinstance(f, Nodal) or len(f._pieces) > 1):
+                slopes[j] = Applied(operator, f) @ slope
             else:
                 slopes[j] = operator if type(slope) is Identity else operator @ slope
         return Dual(value, slopes, self.run, operator._signature.rows == 0, self.linear)
@@ -243,19 +313,19 @@ class Dual(Elementwise["Dual"]):
     def __float__(self) -> NoReturn:
         raise LinearisationError(
             "an unknown is not a float, so math.sin(u), float(u) and spline(u) cannot be "
-            "linearised. Use NumPy's functions: np.sin(u). For a table, use a fit such as "
-            "np.polyval(np.polyfit(xs, ys, 8), u), or terms like np.maximum(u - knot, 0) ** 3."
+            "linearised. Use NumPy's functions: np.sin(u). For a table, write np.interp(u, xs, "
+            "ys), and for a spline or any other function g, Fun(g, (low, high))(u)."
         )
 
     __complex__ = __float__
 
     def __bool__(self, *_: object) -> NoReturn:
         raise LinearisationError(
-            "an unknown cannot be compared or tested, so `if u > 0` cannot be linearised. Use "
-            "np.maximum(u, 0), np.minimum, abs or np.sign; and for u(0) == 1, write u(0) - 1."
+            "an unknown has no truth value, so `if u > 0` cannot be linearised. Use "
+            "np.where(u > 0, a, b), np.maximum or abs; and for u(0) == 1, write u(0) - 1."
         )
 
-    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __bool__
+    __eq__ = __bool__
 
     def __repr__(self) -> str:
         return "an expression in the unknowns"
@@ -269,6 +339,10 @@ class Dual(Elementwise["Dual"]):
             f".{name} of an unknown cannot be linearised. An equation may use arithmetic, ufuncs, "
             ".diff, .cumsum, .integral, .jump, point values and A @ u."
         )
+
+
+def _is_complex(x: Value) -> bool:
+    return is_complex(x.values) if isinstance(x, Nodal) else any(is_complex(p.c) for p in x._pieces)
 
 
 def _added(parts: list[dict[int, Operator]]) -> dict[int, Operator]:

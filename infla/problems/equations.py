@@ -10,14 +10,14 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from infla.functions.elementwise import AS_A_LIST
-from infla.functions.fun import Data, Fun, as_fun
+from infla.functions.fun import Data, Fun, as_fun, funs_in, identity_on
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
 from infla.operators.numbers import Arithmetic, given, noise, norm
-from infla.operators.numbers.domains import UNIT, Domain, Mesh, intervals, mesh_of
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
@@ -29,6 +29,7 @@ from infla.problems.conditions import Conditions, Listed, parsed
 from infla.problems.dual import Dual, LinearisationError, Pass
 from infla.problems.interfaces import entries_of
 from infla.problems.problem import Problem, Setting, as_operator, common_setting, listed
+from infla.problems.stacked import Stacked
 
 MAX_UNKNOWNS = 200
 USAGE = (
@@ -36,6 +37,11 @@ USAGE = (
     "on them, and A @ u for an operator."
 )
 Written: TypeAlias = Callable[..., object]  # equations or conditions, as a function of the unknowns
+
+
+def constant_of(number: Dual) -> Series:
+    """The value of a number that is held as a Fun."""
+    return cast(Fun, number.value)._pieces[0]
 
 
 @dataclass
@@ -58,24 +64,29 @@ class Linearisation:
         rows = [self._row(x) for x in expressions]
         return Block(rows) if len(self.equations) > 1 else expressions[0].slopes[0]
 
-    def problem(self, fitted: Sequence[tuple[Operator, Data]] = ()) -> Problem:
-        """The problem that the correction solves. `fitted` are conditions in the list form."""
-        conditions = [
-            (self._operator([x]), value) for x, value in zip(self.conditions, self.values())
+    def stated(self, fitted: Conditions) -> Conditions:
+        """The conditions of the correction, followed by those that were given as a list."""
+        return [
+            *((self._operator([x]), y) for x, y in zip(self.conditions, self.values())),
+            *fitted,
         ]
-        return Problem(
-            self._operator(self.equations),
-            [*conditions, *fitted],
-            Setting(self.mesh, self.run.space),
-        )
+
+    def operator(self) -> Operator:
+        """The Jacobian."""
+        return self._operator(self.equations)
+
+    def problem(self, fitted: Conditions | None = None, setting: Setting | None = None) -> Problem:
+        """The problem that the correction solves."""
+        setting = setting or Setting(self.mesh, self.run.space)
+        return Problem(self.operator(), self.stated(fitted or []), setting)
 
     def sides(self) -> list[Fun]:
         """That problem's right-hand sides."""
-        return [-x.value for x in self.equations]
+        return [-cast(Fun, x.value) for x in self.equations]
 
     def values(self) -> list[Series]:
         """The values of its conditions."""
-        return [x.value._pieces[0].scale(-1) for x in self.conditions]
+        return [constant_of(x).scale(-1) for x in self.conditions]
 
 
 def _arity(function: Written) -> int | None:
@@ -108,11 +119,11 @@ def _looks_like_conditions(f: object, L: object) -> bool:
 
 def _read(condition: Dual, rows: dict[int, Form], unknowns: list[Dual]) -> Dual:
     """A linear condition, from its value at zero and its rows."""
-    first = unknowns[0].value._pieces[0]
-    known = condition.value._pieces[0].at(first.arithmetic)
+    first = constant_of(unknowns[0])
+    known = constant_of(condition).at(first.arithmetic)
     terms = np.concatenate(
         [
-            column[0] * row(0, len(c := unknowns[j].value._pieces[0].c)) * c
+            column[0] * row(0, len(c := constant_of(unknowns[j]).c)) * c
             for j, form in rows.items()
             for column, row in form.ranks
         ]
@@ -123,6 +134,17 @@ def _read(condition: Dual, rows: dict[int, Form], unknowns: list[Dual]) -> Dual:
         samples = known.doubt()[:, :1] + rounding
     value = replace(first, c=known.c + terms.sum(), noise=samples, bits=known.bits)
     return Dual(Fun._of((value,)), condition.slopes, condition.run, scalar=True)
+
+
+def unknowns_of(functions: Sequence[Fun], run: Pass) -> list[Dual]:
+    """The unknowns, as a run holds them."""
+    if nodes := run.nodes:
+        return [
+            Dual.unknown(nodes.of_series(u._rows_on(nodes)), j, run)
+            for j, u in enumerate(cast(Sequence[Stacked], functions))
+        ]
+    own = map(run.datum, functions) if run.space.is_periodic else functions
+    return [Dual.unknown(u, j, run) for j, u in enumerate(own)]
 
 
 class Equations:
@@ -136,9 +158,11 @@ class Equations:
         domain: Domain | None,
         guess: Data,
         space: Space | None,
+        split: bool,
     ) -> None:
         self.space, domain = kind_of(space), mesh_for(domain, space, ()) or None
         self.operator = None if callable(L) and not isinstance(L, Fun) else as_operator(L)
+        self.split, self.pointwise = split, True  # the last, until x is seen to need more
         self.function, self.f, self.domain, self.guess = L, f, domain, guess
         self.bc = bc if callable(bc) else None
         self.listed: Conditions = [] if callable(bc) else parsed(bc)
@@ -161,7 +185,7 @@ class Equations:
         self.count = self._count()
 
     def _mesh(self, operators: Sequence[Operator], functions: Sequence[Fun]) -> Mesh:
-        mesh, space = common_setting(operators, functions, self.domain)
+        mesh, space, _ = common_setting(operators, functions, self.domain)
         if not space.has_points:
             raise TypeError(
                 "equations as written are for functions. On sequences, pass bc as a list."
@@ -219,19 +243,18 @@ class Equations:
         if working() not in self._sides:
             parts = listed(self.f, self.count)
             self._sides[working()] = [
-                as_fun(x, self.mesh, "the right-hand side", space=self.space) for x in parts
+                as_fun(x, self.mesh, "the right-hand side", space=self.space, split=self.split)
+                for x in parts
             ]
         return self._sides[working()]
 
     def at(self, functions: Sequence[Fun], run: Pass, with_listed: bool = True) -> Linearisation:
         """Run the user's functions on these unknowns."""
-        run.space = self.space
-        unknowns = [Dual.unknown(run.datum(u), j, run) for j, u in enumerate(functions)]
+        run.space, run.split = self.space, self.split
+        unknowns = unknowns_of(functions, run)
         if self.operator is None:
-            result = self.function(
-                Fun._of(tuple(Series.identity(x, working()) for x in intervals(self.mesh))),
-                *unknowns,
-            )
+            x = run.nodes.variable() if run.nodes and run.pointwise else identity_on(self.mesh)
+            result = self.function(x, *unknowns)
         else:
             result = self.operator @ unknowns
         equations = _expressions(result, "equation")
@@ -241,7 +264,8 @@ class Equations:
                 "for each, as in lambda x, u, v: [u.diff() - v, v.diff() + u]."
             )
         equations = [
-            x.lifted() - f if f._size else x.lifted() for x, f in zip(equations, self.sides())
+            x.lifted() - f if any(piece.c.any() for piece in f._pieces) else x.lifted()
+            for x, f in zip(equations, self.sides())
         ]
         conditions = self._conditions(unknowns, with_listed)
         for index, condition in enumerate(conditions):
@@ -250,16 +274,20 @@ class Equations:
                     f"condition {index + 1} is a function, but must be a number, such as u(0), "
                     "u.diff()(1) - 2 or u.integral()."
                 )
-        values = [*functions, *(x.value for x in equations)]
+        if run.nodes:
+            return Linearisation(equations, conditions, tuple(run.nodes.mesh.tolist()))
+        values = [*functions, *(cast(Fun, x.value) for x in equations)]
         if self.constant is not None and all(u._mesh == self.mesh for u in values):
             return Linearisation(equations, conditions, self.mesh)  # as the trace found it
         slopes = [slope for x in (*equations, *conditions) for slope in x.slopes.values()]
         slopes += [functional for functional, _ in self.listed]
         mesh = self._mesh(slopes, values)
+        if self.split and not run.tracing:
+            mesh = Setting(mesh, self.space).with_cuts(funs_in(slopes)).mesh
         return Linearisation(equations, conditions, mesh)
 
     def _conditions(self, unknowns: list[Dual], with_listed: bool) -> list[Dual]:
-        whole = all(u.value.space == chebyshev(self.mesh) for u in unknowns)
+        whole = all(getattr(u.value, "space", None) == chebyshev(self.mesh) for u in unknowns)
         if self.constant is not None and whole and self.arithmetic is working():
             return [_read(*condition, unknowns) for condition in self.constant]
         conditions = _expressions(self.bc(*unknowns), "condition") if self.bc else []

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from infla.functions.action import images
+from infla.functions.elementwise import Elementwise
+from infla.functions.fun import Fun, funs_in
 from infla.functions.kernels import Fredholm, Volterra
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
@@ -28,7 +30,7 @@ from infla.operators.algebra.calculus import Antiderivative, Coefficient, Deriva
 from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.numbers import Number, show
-from infla.operators.numbers.domains import Mesh, Point, coincide, intervals, merged
+from infla.operators.numbers.domains import Mesh, Point, coincide, common_mesh, intervals
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
@@ -45,7 +47,7 @@ class Applied(Product):
     The jumps of that function are what the correction's own jumps must cancel.
     """
 
-    def __init__(self, operator: Operator, argument: Pieces) -> None:
+    def __init__(self, operator: Operator, argument: Elementwise[object]) -> None:
         super().__init__((operator,), operator._signature)
         self.argument = argument
 
@@ -81,7 +83,7 @@ def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point)
         # Any weight that is not zero serves, as the deltas under a coefficient vanish themselves.
         ends = [
             piece.at(working()).evaluate(working().array([x]))[0]
-            for piece in operator.pieces
+            for piece in operator.fine
             if deltas and piece.interval[0] <= x <= piece.interval[1]
         ]
         weight = max(ends, key=abs, default=1) or 1
@@ -102,9 +104,9 @@ def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point)
         deltas, inner = _through(factor, inner, deltas, x), Product((factor, inner))
     if isinstance(operator, Applied):
         known = _through(operator._operands[0], Identity(), [], x)
-        mesh = merged(mesh_from(operator.argument), operator._signature.mesh)
-        assert mesh is not None
-        deltas += [d._replace(argument=restricted(operator.argument, mesh)) for d in known]
+        pieces, own = cast(Fun, operator.argument)._pieces, funs_in(operator._operands)
+        mesh = common_mesh([mesh_from(pieces), operator._signature.mesh, *(f._mesh for f in own)])
+        deltas += [d._replace(argument=restricted(pieces, mesh)) for d in known]
     return deltas
 
 
@@ -174,46 +176,60 @@ def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
     return conditions
 
 
-def unstated(
-    operator: Operator, functionals: list[Operator], mesh: Mesh, surplus: int
-) -> tuple[list[Continuity], int]:
-    """The automatic conditions that the user's own do not replace, and how many they do.
+class Sided(NamedTuple):
+    """A condition's weights on the left and on the right of a breakpoint."""
+
+    knot: int
+    left: dict[Quantity, Number]
+    right: dict[Quantity, Number]
+
+
+def replacements(
+    automatic: list[Sided], stated: list[Sided], surplus: int, mesh: Mesh
+) -> list[int]:
+    """The indices of the automatic conditions that the user's own replace.
 
     A condition replaces the continuity of the quantity whose jump it names: the one that it reads
     with opposite signs on the two sides. A condition on one side replaces one only while there is
     a `surplus` of conditions: that of what it reads or, if that is taken, the highest.
     """
-    automatic = []
-    for condition in continuity(operator, mesh):
-        left, right = _read(condition.grid, mesh, condition.knot)
-        highest = {j: order for order, j in sorted({*left, *right})}
-        if highest:
-            automatic.append((condition, {(order, j) for j, order in highest.items()}))
-    stated = []
-    for functional in functionals:
-        points = sided_points(functional)
-        knots = [
-            i for i in range(1, len(mesh) - 1) if any(coincide(x, mesh[i], mesh) for x in points)
-        ]
-        if knots:
-            left, right = _read(grid_of(functional, mesh), mesh, knots[0])
-            both = [x for x in left if x in right and (left[x] or right[x])]
-            jumps = [x for x in both if (left[x] * right[x].conjugate()).real <= 0]
-            stated.append(
-                (not both, knots[0], sorted(jumps or both or {*left, *right}, reverse=True))
-            )
-    replaced = 0
-    for one_sided, knot, named in sorted(stated, key=lambda item: (item[0], len(item[2]))):
-        if one_sided and replaced >= surplus:
+    highest = [
+        {(k, j) for j, k in {j: k for k, j in sorted({*x.left, *x.right})}.items()}
+        for x in automatic
+    ]
+    claims = []
+    for knot, left, right in stated:
+        both = [x for x in left if x in right and (left[x] or right[x])]
+        jumps = [x for x in both if (left[x] * right[x].conjugate()).real <= 0]
+        claims.append((not both, knot, sorted(jumps or both or {*left, *right}, reverse=True)))
+    replaced: list[int] = []
+    for one_sided, knot, named in sorted(claims, key=lambda item: (item[0], len(item[2]))):
+        if one_sided and len(replaced) >= surplus:
             break
-        here = sorted((x for x in automatic if x[0].knot == knot), key=lambda x: len(x[1]))
-        matches = [x for quantity in named for x in here if quantity in x[1]]
-        matches += sorted(here, key=lambda x: max(x[1]), reverse=True) if one_sided else []
+        here = [i for i, x in enumerate(automatic) if x.knot == knot and i not in replaced]
+        here.sort(key=lambda i: len(highest[i]))
+        matches = [i for quantity in named for i in here if quantity in highest[i]]
+        matches += sorted(here, key=lambda i: max(highest[i]), reverse=True) if one_sided else []
         if not matches:
             raise IllPosedError(
                 f"a jump condition at x = {show(mesh[knot])} has no continuity left to replace. "
                 "An equation of order N takes at most one for each derivative below N."
             )
-        automatic = [x for x in automatic if x is not matches[0]]
-        replaced += 1
-    return [condition for condition, _ in automatic], replaced
+        replaced.append(matches[0])
+    return replaced
+
+
+def unstated(
+    operator: Operator, functionals: list[Operator], mesh: Mesh, surplus: int
+) -> tuple[list[Continuity], int]:
+    """The automatic conditions that the user's own do not replace, and how many they do."""
+    pairs = [(x, Sided(x.knot, *_read(x.grid, mesh, x.knot))) for x in continuity(operator, mesh)]
+    pairs, stated = [(x, sided) for x, sided in pairs if sided.left or sided.right], []
+    for functional in functionals:
+        points = sided_points(functional)
+        knots = [
+            i for i in range(1, len(mesh) - 1) if any(coincide(x, mesh[i], mesh) for x in points)
+        ]
+        stated += [Sided(knot, *_read(grid_of(functional, mesh), mesh, knot)) for knot in knots[:1]]
+    replaced = replacements([sided for _, sided in pairs], stated, surplus, mesh)
+    return [x for i, (x, _) in enumerate(pairs) if i not in replaced], len(replaced)

@@ -19,7 +19,7 @@ from infla.operators.algebra.expressions import joined
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.layout import block_form
 from infla.operators.numbers import Array, Number, given, is_number, largest, show
-from infla.operators.numbers.domains import UNIT, Domain, Mesh, merged
+from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, common_mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import CHEBYSHEV
@@ -36,7 +36,7 @@ NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coeffici
 Posed: TypeAlias = tuple[Operator, Conditions, "Setting"]
 STEP = 100  # times its error: a jump of the data that is not rounding
 SHOWN_PLACES = 12  # of a singular point
-Source: TypeAlias = int | float | Series  # the index of a user's value, or a value
+Origin: TypeAlias = int | float | Series  # the index of a user's value, or a value
 
 
 def as_operator(L: object) -> Operator:
@@ -72,10 +72,18 @@ def listed(f: object, count: int) -> list[Number]:
 
 
 class Setting(NamedTuple):
-    """Where a problem's unknowns live: the ends and breakpoints, and the kind of space."""
+    """Where a problem's unknowns live: the mesh, the kind of space, and the knots that are cuts."""
 
     mesh: Mesh
     space: Space = CHEBYSHEV
+    cuts: frozenset[Point] = frozenset()
+
+    def with_cuts(self, functions: Sequence[Fun]) -> Setting:
+        """This setting, cut wherever one of the functions is."""
+        if self.space.is_periodic or not any(f._parts.cuts for f in functions):
+            return self
+        mesh = common_mesh([self.mesh, *(f._mesh for f in functions)])
+        return Setting(mesh, self.space, self.cuts | (frozenset(mesh) - frozenset(self.mesh)))
 
 
 def common_setting(
@@ -96,7 +104,7 @@ def common_setting(
         return Setting(UNIT, Sequences())
     mesh = signature.mesh
     for f in functions:
-        mesh = merged(mesh, f._mesh if isinstance(f, Fun) else None)
+        mesh = merged(mesh, f._parts.stated if isinstance(f, Fun) else None)
     mesh = merged(mesh, mesh_for(domain, space, ()) or None) or UNIT
     for x in (x for operator in operators for x in sided_points(operator)):
         if mesh[0] < x < mesh[-1]:
@@ -121,6 +129,31 @@ def _require_continuous_from_zero(pieces: list[Series], order: int) -> None:
             )
 
 
+def fitted(conditions: Conditions, highest: list[int]) -> tuple[list[Operator], list[Origin]]:
+    """The functionals, with periodic ones fitted to these orders, and their values' indices."""
+    functionals: list[Operator] = []
+    sources: list[Origin] = []
+    for index, (functional, value) in enumerate(conditions):
+        if any(getattr(x, "axis", "x") == "y" for x in functional._walk()):
+            raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
+        if isinstance(functional, Periodic) and type(value) is int and value == 0:
+            for j, order in enumerate(highest):
+                for k in () if functional.order else range(order):
+                    row = [Periodic(k) if i == j else 0 for i in range(len(highest))]
+                    functionals.append(Block([row]) if len(highest) > 1 else Periodic(k))
+                    sources.append(0.0)
+        elif functional._signature.columns != len(highest):
+            raise IllPosedError(
+                f"condition {index + 1} reads {functional._signature.columns} unknown(s), but "
+                f"there are {len(highest)}. Give one functional or 0 for each, as in "
+                "([Evaluation(0), 0], value)."
+            )
+        else:
+            functionals.append(functional)
+            sources.append(index)
+    return functionals, sources
+
+
 class Problem:
     """L and the conditions' functionals, on a mesh or on sequences, at the working precision.
 
@@ -138,17 +171,22 @@ class Problem:
 
     def __init__(self, operator: Operator, conditions: Conditions, setting: Setting) -> None:
         self.operator, self.setting, self.arithmetic = operator, setting, working()
-        self.mesh, self.space = mesh, _ = setting
+        self.mesh, self.space = mesh, _ = setting[:2]
         self.given_values = [value for _, value in conditions]
         self.count, self.pieces = operator._signature.columns, len(mesh) - 1
         if self.count * self.pieces > MAX_BLOCKS:
-            raise DomainError(f"unknowns times pieces is limited to {MAX_BLOCKS}. Use fewer.")
-        self.spaces = spaces_on(*setting) * self.count
+            raise DomainError(
+                f"unknowns times pieces is limited to {MAX_BLOCKS} here. Use fewer. More are taken "
+                "with split=True, by a regular differential equation in double precision."
+            )
+        self.spaces = spaces_on(mesh, self.space) * self.count
         self._lay_out(operator)
         if integrations := self.structure.integrations:  # a Volterra equation of the first kind
             self._lay_out(operator := Derivative(integrations) @ operator)
         self.integrations = integrations
-        self.functionals, self.sources = self._fitted(conditions)
+        self.functionals, self.sources = fitted(
+            conditions, [0 if self.space.is_periodic else k for k in self.structure.highest]
+        )
         self.rows = [self.split(functional) for functional in self.functionals]
         stated, replaced = len(self.rows), 0
         if self.pieces > 1:
@@ -179,30 +217,6 @@ class Problem:
     def split(self, operator: Operator) -> Grid:
         """The blocks of an operator on this problem's mesh."""
         return grid_of(operator, self.mesh)
-
-    def _fitted(self, conditions: Conditions) -> tuple[list[Operator], list[Source]]:
-        """The functionals, with periodic ones fitted to the order, and their values' indices."""
-        functionals: list[Operator] = []
-        sources: list[Source] = []
-        for index, (functional, value) in enumerate(conditions):
-            if any(getattr(x, "axis", "x") == "y" for x in functional._walk()):
-                raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
-            if isinstance(functional, Periodic) and type(value) is int and value == 0:
-                for j, order in enumerate(self.structure.highest):
-                    for k in () if functional.order or self.space.is_periodic else range(order):
-                        row = [Periodic(k) if i == j else 0 for i in range(self.count)]
-                        functionals.append(Block([row]) if self.count > 1 else Periodic(k))
-                        sources.append(0.0)
-            elif functional._signature.columns != self.count:
-                raise IllPosedError(
-                    f"condition {index + 1} reads {functional._signature.columns} unknown(s), but "
-                    f"there are {self.count}. Give one functional or 0 for each, as in "
-                    "([Evaluation(0), 0], value)."
-                )
-            else:
-                functionals.append(functional)
-                sources.append(index)
-        return functionals, sources
 
     def _check_count(self, count: int, periodic: bool) -> None:
         structure = self.structure
@@ -254,13 +268,15 @@ class Problem:
             ]
         blocks: list[Series] = []
         for part in parts:
-            fun = as_fun(part, self.mesh, "the right-hand side", tol, self.space)
-            if merged(self.mesh, fun._mesh) != self.mesh:
+            fun = as_fun(part, self.mesh, "the right-hand side", tol, self.space, split=False)
+            if merged(self.mesh, fun._parts.stated) != self.mesh:
                 raise DomainError(
                     "the right-hand side has a breakpoint that the factorisation lacks. "
                     f"Pass domain={fun.domain} to factorize."
                 )
-            pieces = restricted([piece.at(arithmetic) for piece in fun._pieces], self.mesh)
+            pieces = restricted(
+                [piece.at(arithmetic) for piece in fun._on_mesh(self.mesh)], self.mesh
+            )
             blocks += represented(pieces, self.space)
         for order in range(self.integrations):
             _require_continuous_from_zero(blocks, order)

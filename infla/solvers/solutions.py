@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from operator import index as integer
 from typing import NoReturn, SupportsIndex, TypeAlias
@@ -11,14 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infla.functions.fun import Fun, Item, Several, read_only
+from infla.functions.piecewise import Piecewise
+from infla.functions.resolve import UNEXPLAINED
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
+from infla.operators.numbers.domains import Point
 from infla.operators.spaces.series import Pieces, Series
 from infla.solvers.report import Report
 
 SHAPED = 4096  # coefficients of a solution that its error samples follow
 WILDEST = 10  # times its size: the error that a solution with no digit passes on
+LOOSEST_JOIN = 1e-4  # of its size: what joining a solution's pieces may lose, however wrong it is
 
 
 class Solution(Fun):
@@ -43,19 +47,18 @@ def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) 
     return np.asarray(shape * noise.pattern(keep + 2, seed))
 
 
-def solution(pieces: Pieces, report: Report) -> Solution:
+def solution(pieces: Pieces, report: Report, cuts: Iterable[Point] = ()) -> Solution:
     """A Fun that carries its report, and remembers the report's error through arithmetic."""
-    arithmetic, bits = pieces[0].arithmetic, report._bits
+    arithmetic, bits, size = pieces[0].arithmetic, report._bits, report._size
     error, cut = (
-        arithmetic.number(min(x, WILDEST * report._size))
-        for x in (report.error, report.truncation_error)
+        arithmetic.number(min(x, WILDEST * size)) for x in (report.error, report.truncation_error)
     )
-    result = Solution._of(
-        tuple(
-            Series(x.c, x.space, arithmetic, error_samples(x.c, error, cut, arithmetic), None, bits)
-            for x in pieces
-        )
+    own = tuple(
+        Series(x.c, x.space, arithmetic, error_samples(x.c, error, cut, arithmetic), None, bits)
+        for x in pieces
     )
+    tol = min(cut / (size or 1), LOOSEST_JOIN) * (cut > UNEXPLAINED * arithmetic.eps * size)
+    result = Solution._of(Piecewise(own, dict.fromkeys(cuts, tol)))
     result._report = report
     return result
 
@@ -112,10 +115,8 @@ def packed(solutions: Sequence[Item]) -> Item | Several[Item]:
     return solutions[0] if len(solutions) == 1 else Several(solutions)
 
 
-def with_report(pieces: Pieces, report: Report) -> Unknown:
+def with_report(pieces: Pieces, report: Report, cuts: Iterable[Point] = ()) -> Unknown:
     """An unknown as users get it."""
-    return (
-        solution(pieces, report)
-        if pieces[0].space.has_points
-        else SequenceSolution(pieces[0], report)
-    )
+    if pieces[0].space.has_points:
+        return solution(pieces, report, cuts)
+    return SequenceSolution(pieces[0], report)

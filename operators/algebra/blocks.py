@@ -173,7 +173,7 @@ def _split_operand(operator: Operator, mesh: Mesh) -> Grid:
 
 @rules.split.register(Coefficient, tuple)
 def _split_coefficient(operator: Coefficient, mesh: Mesh) -> Grid:
-    pieces = restricted([piece.at(working()) for piece in operator.pieces], mesh)
+    pieces = restricted([piece.at(working()) for piece in operator.on_mesh(mesh)], mesh)
     return {(p, p): Coefficient((piece,)) for p, piece in enumerate(pieces)}
 
 

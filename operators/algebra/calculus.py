@@ -14,7 +14,7 @@ from infla.operators.numbers.precision import working
 from infla.operators.spaces import forms
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.forms import Form
-from infla.operators.spaces.series import Series, mesh_from
+from infla.operators.spaces.series import Pieces, Series, mesh_from
 from infla.operators.spaces.space import Scalars, Space, checked_space
 
 MAX_ORDER = 100
@@ -97,8 +97,16 @@ class Coefficient(Operator):
     """Multiplication by a function that is given by a series on each piece."""
 
     def __init__(self, pieces: tuple[Series, ...]) -> None:
-        self.pieces = pieces
-        self._known = Signature("functions", mesh_from(pieces))
+        self.fine, self._known = pieces, Signature("functions", mesh_from(pieces))
+
+    @property
+    def pieces(self) -> Pieces:
+        """A series for each interval of its domain. Those in `fine` may be cut further."""
+        return self.fine
+
+    def on_mesh(self, mesh: Mesh) -> Pieces:
+        """Series whose knots all lie in a mesh that refines its domain."""
+        return self.fine
 
     def series_in(self, space: Space, arithmetic: Arithmetic) -> Series:
         """The function, as one series of a space."""

@@ -20,6 +20,7 @@ from infla.operators.algebra.calculus import (
 from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.numbers import DOUBLE, Number, show
+from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.spaces.chebyshev import WholeOrder, chebyshev
 from infla.operators.spaces.space import Interlaced, Scalars, Space
 
@@ -72,9 +73,9 @@ def _operand(operator: Operator, style: str) -> object:
 
 @rules.text.register(Coefficient, str)
 def _coefficient(operator: Coefficient, style: str) -> tuple[str, int]:
-    series, *others = operator.pieces
+    series, *others = operator.fine
     if others or len(series.c) > SPELT_OUT or series.space != chebyshev(series.interval):
-        count = sum(len(piece.c) for piece in operator.pieces)
+        count = sum(len(piece.c) for piece in operator.fine)
         return (f"M[{count} terms]" if style == "repr" else rf"M[{count}\ \mathrm{{terms}}]"), ATOM
     domain = [float(end) for end in series.interval]
     powers = np.polynomial.Chebyshev(DOUBLE.array(series.c), domain).convert(
@@ -162,9 +163,13 @@ def _space(space: Space) -> str:
 def _present(operator: Operator, style: str) -> str:
     expression = bracketed(operator, style, SUM)
     signature = operator._signature
+    bare = expression if style == "repr" else f"${expression}$"
     if signature.kind == "plane" or signature.rows not in (0, signature.columns):
-        return expression if style == "repr" else f"${expression}$"
-    source, target = operator.domain_space, operator.range_space
+        return bare
+    try:
+        source, target = operator.domain_space, operator.range_space
+    except ConvergenceError:  # no one series holds a coefficient
+        return bare
     tall = not isinstance(target, Scalars)
     corner = operator[: CORNER[0], : CORNER[1]]
     cells = [[_number(x, style, 4) if x != 0 else "" for x in row] for row in corner]

@@ -5,8 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 import sys
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import TypeAlias
 
 import mpmath
@@ -25,6 +27,8 @@ Domain: TypeAlias = Sequence[Number] | Array  # a user's ends and breakpoints
 
 UNIT: Mesh = (-1.0, 1.0)
 ULPS = 4  # how far outside an end, or from a breakpoint, a point still counts as on it
+THIN = 1000  # times a rounding: a piece that would not survive a move of its ends by one
+LISTED = 12  # points of a mesh, in a message
 
 
 def point(x: Number) -> Point:
@@ -86,7 +90,8 @@ def intervals(mesh: Mesh) -> list[Mesh]:
 
 def describe(mesh: Mesh) -> str:
     """A mesh, for a message."""
-    return f"[{', '.join(show(x, DOUBLE.digits + 1) for x in mesh)}]"
+    shown = mesh if len(mesh) <= LISTED else (*mesh[: LISTED // 2], None, mesh[-1])
+    return f"[{', '.join('...' if x is None else show(x, DOUBLE.digits + 1) for x in shown)}]"
 
 
 def slack(mesh: Mesh, eps: Number = DOUBLE.eps) -> Number:
@@ -114,8 +119,20 @@ def merged(first: Mesh | None, second: Mesh | None) -> Mesh | None:
         )
         error.meshes = first, second
         raise error
-    extra = [x for x in second[1:-1] if not any(coincide(x, y, first) for y in first)]
+    own, gap, extra = set(first), slack(first), []
+    for before, x, after in zip(second, second[1:], second[2:]):
+        near = [] if x in own else first[max((at := bisect_left(first, x)) - 1, 0) : at + 1]
+        thin = min(x - before, after - x) / THIN
+        if near and not any(
+            abs(x - y) <= min(2 * gap, thin) and coincide(x, y, first) for y in near
+        ):
+            extra.append(x)
     return tuple(sorted([*first, *extra]))
+
+
+def common_mesh(meshes: Iterable[Mesh | None]) -> Mesh:
+    """The mesh with the breakpoints of all, by default that of (-1, 1)."""
+    return reduce(merged, meshes, None) or UNIT
 
 
 def outside(x: Number, mesh: Mesh) -> DomainError:

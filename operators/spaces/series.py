@@ -330,8 +330,9 @@ def piecewise(pieces: Sequence[Series], x: Array, side: str | None = None) -> Ar
         arithmetic.array(mesh[1:-1]), x + gap, "left" if side == "left" else "right"
     )
     values = arithmetic.zeros(len(x), *(piece.c for piece in pieces))
-    for p in np.unique(which):
-        values[which == p] = pieces[p].evaluate(x[which == p])
+    order = np.argsort(which, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(x) else ():
+        values[own] = pieces[which[own[0]]].evaluate(x[own])
     return values
 
 

@@ -168,6 +168,16 @@ def clenshaw(c: Array, offset: Array, end: Array, arithmetic: Arithmetic) -> Arr
     return np.asarray(values)
 
 
+def values_by_row(c: Array, t: Array, arithmetic: Arithmetic) -> Array:
+    """Each row of c, at the points in that row of t."""
+    return np.array([clenshaw(x, y - e, e, arithmetic) for x, y, e in zip(c, t, nearest_end(t))])
+
+
+def nearest_end(t: Array) -> Array:
+    """The nearest of -1, 0 and 1."""
+    return np.asarray((t > 0.5).astype(float) - (t < -0.5))
+
+
 def at_end(c: Array, sign: int) -> Array:
     """The value at 1 or -1, in an axis of length one."""
     even, odd = (np.add.reduce(c[..., parity::2], -1, keepdims=True) for parity in (0, 1))

@@ -218,5 +218,7 @@ class Refinement:
                 + MEASURED * max(power_tail(x.c, arithmetic.eps) for x in own),
                 unit * (spread + NOISE * arithmetic.eps * top) / 2 + evaluation,
             )
-            results.append(with_report(own, report._with(errors, gauge.peak(u)[0])))
+            results.append(
+                with_report(own, report._with(errors, gauge.peak(u)[0]), problem.setting.cuts)
+            )
         return Pair(value, packed(results), results[0].report, scale)

@@ -47,7 +47,7 @@ def unknowns(
             dropped += math.ulp(0) * len(pieces[0].c)
         evaluation = max(x.evaluation_error() for x in pieces)
         errors = parts[j].totals(growth, 2 * dropped, evaluation)
-        found.append(with_report(pieces, report._with(errors, sizes[j])))
+        found.append(with_report(pieces, report._with(errors, sizes[j]), problem.setting.cuts))
     return found
 
 

@@ -60,6 +60,8 @@ class Options:
     n: int | None = None
     max_n: int | None = None
     reference: tuple[Number, ...] = ()  # for a correction, the sizes that `tol` is relative to
+    split: bool = False  # whether the domain may be cut
+    is_outdone: Callable[[int], bool] | None = None  # as in `Goal`
     limit: int | None = None  # what stands in for `max_n`, if not the default
 
 
@@ -101,7 +103,8 @@ class Solver:
             doubt,
             problem.is_overdetermined,
             options.reference,
-            patient=options.max_n is not None,
+            options.max_n is not None,
+            options.is_outdone,
         )
         outcome = grow(self.qr, f, goal)
         if outcome.failure:

@@ -9,14 +9,10 @@ import numpy as np
 
 from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED
-from infla.functions.construct import approximate, represented
+from infla.functions.construct import represented
 from infla.functions.fun import Fun
-from infla.functions.sources import Source
 from infla.operators.numbers import Number
-from infla.operators.numbers.domains import Point, intervals
-from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
-from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems.problem import Setting
 from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
@@ -24,20 +20,13 @@ from infla.solvers.solutions import Solution, solution
 
 UNTRACKED = 3  # on the residual's error: its transforms round a little more than its samples say
 VOID, BENT = 0.1, 100  # a relative error, and that times cond, which may change the inverse wholly
-MOST_BLUR = 1e-4  # of the size: what rejoining pieces may lose, however large the error is
 
 
-def _rejoined(u: Fun, cuts: set[Point], tol: Number) -> Fun:
-    """u without the breakpoints that were only put in for speed."""
-    mesh = tuple(x for x in u._mesh if x not in cuts)
-    try:
-        return bare(
-            Fun._of(
-                tuple(approximate(Source(u, chebyshev(x), working()), tol) for x in intervals(mesh))
-            )
-        )
-    except ConvergenceError:
-        return u
+def is_void(correction: list[Solution], size: Number) -> bool:
+    """Whether a correction's error could change the Jacobian's inverse wholly."""
+    spread = max(x.report.error for x in correction) / (size or math.inf)
+    cond = spread**2 > working().eps and spread < VOID and correction[0].report.cond
+    return bool(not spread < VOID or spread * cond > BENT)
 
 
 def finished(
@@ -46,7 +35,6 @@ def finished(
     left: Number,
     history: list[Number],
     setting: Setting,
-    cuts: set[Point],
     options: Options,
 ) -> list[Solution]:
     """The solutions. `left` is the relative error that further steps would remove.
@@ -55,10 +43,7 @@ def finished(
     and so that of the data.
     """
     arithmetic, results = working(), []
-    scale = max(u._size for u in iterate)
-    spread = max(x.report.error for x in correction) / (scale or math.inf)
-    cond = spread**2 > arithmetic.eps and spread < VOID and correction[0].report.cond
-    void = not spread < VOID or spread * cond > BENT
+    void = is_void(correction, max(u._size for u in iterate))
     for u, step in zip(iterate, correction):
         report = step.report
         whole = (
@@ -66,9 +51,7 @@ def finished(
         )
         size = whole._size
         final = whole if options.n else trimmed(refitted(whole, setting.mesh), options.tol, size)
-        if cuts:
-            blur = min(report.error, size * MOST_BLUR) / (size or 1)
-            final = _rejoined(final, cuts, max(options.tol or 0, 4 * blur) / 2)
+
         if any(type(x.space) is not type(setting.space) for x in final._pieces):
             final = Fun._of(represented(final._pieces, setting.space))
         lost = 0 if final is whole else 2 * (whole - final)._size
@@ -86,5 +69,7 @@ def finished(
             k=length,
             iterations=tuple(np.array(history, float).tolist()),
         )
-        results.append(solution(final._pieces, report._with(errors, size)))
+        results.append(
+            solution(final._pieces, report._with(errors, size), setting.cuts & set(final._mesh))
+        )
     return results

@@ -83,10 +83,16 @@ def doubt(u: Fun, error: Number) -> Fun:
     return bare(smooth + bare(Fun._of(tuple(pieces))))
 
 
+def are_long(functions: list[Fun]) -> bool:
+    """Whether a piece has so many coefficients that cutting it may pay."""
+    longest = max(len(x.c) for u in functions for x in u._pieces)
+    return longest * DOUBLE.bits > LONG * working().bits
+
+
 def subdivided(functions: list[Fun], tol: Number, sizes: list[Number]) -> list[Fun]:
     """The functions with their long pieces halved, if thin layers make that much cheaper."""
     scale = working().bits / DOUBLE.bits
-    if max(len(x.c) for u in functions for x in u._pieces) <= LONG * scale:
+    if not are_long(functions):
         return functions
     best = trial = functions
     while len(trial[0]._pieces) * SHORT * scale < load(best):
@@ -120,4 +126,4 @@ def from_guess(guess: Data, equations: Equations) -> list[Fun]:
                     return Fun(x, equations.mesh, tol=tol, space=space)
             return Fun(x, equations.mesh, tol=GUESS_TOLERANCES[-1], space=space)
 
-    return [bare(resolved(x)) for x in parts]
+    return list(map(resolved, parts))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import Protocol, cast
 
 from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Outcome
 from infla.functions.fun import Fun
 from infla.operators.numbers import Array, Number, dot
+from infla.operators.numbers.domains import Mesh
 from infla.operators.spaces.series import Tracking
 from infla.problems.equations import Linearisation
 from infla.solvers.linear.solver import Method, Options
@@ -21,17 +22,41 @@ FEWEST_TRIED = 2**14  # columns for a correction, or ROOM times its right-hand s
 ROOM = 4
 
 
-class Jacobian:
-    """J = F'(u), factored as far as its corrections need. `sizes` are those of the unknowns."""
+class Linearised(Protocol):
+    """J = F'(u), for the equations' `state` at u, and the `mesh` of its corrections."""
+
+    state: Linearisation
+    mesh: Mesh
+
+    def estimated(self, tol: Number) -> list[Solution]:
+        """-J^-1 F(u), with reports that count the error of evaluating the equations."""
+
+    def correction(
+        self, tol: Number, state: Linearisation | None = None, sizes: Sequence[Number] = ()
+    ) -> list[Fun]:
+        """-J^-1 F with no estimate: at u, or at another `state` of about these `sizes`."""
+
+    def across(self, tol: Number) -> list[Fun]:
+        """The correction, less its part in the direction in which J is nearly singular.
+
+        That is the position of a shock, say, which the equations hardly determine.
+        """
+
+    def holds(self, size: Number) -> bool:
+        """Whether each residual is within half the digits of the terms that it is made of."""
+
+
+class Jacobian(Linearised):
+    """J by the adaptive QR, as far as its corrections need. `sizes` are those of the unknowns."""
 
     def __init__(
         self, state: Linearisation, method: Method, options: Options, sizes: list[Number]
     ) -> None:
         self.state, self.solver = state, method.solver(state.problem())
+        self.mesh = state.mesh
         self.options, self.problem = replace(options, reference=tuple(sizes)), self.solver.problem
 
     def estimated(self, tol: Number) -> list[Solution]:
-        """-J^-1 F(u), with reports that count the error of evaluating the equations."""
         sides = self.problem.right_sides(packed(self.state.sides()))
         values = self.problem.condition_values(self.state.values())
         return cast(
@@ -41,14 +66,9 @@ class Jacobian:
     def correction(
         self, tol: Number, state: Linearisation | None = None, sizes: Sequence[Number] = ()
     ) -> list[Fun]:
-        """-J^-1 F with no estimate: at u, or at another `state` of about these `sizes`."""
         return self._functions(self._solved(tol, state or self.state, sizes)[1].u)
 
     def across(self, tol: Number) -> list[Fun]:
-        """The correction, less its part in the direction in which J is nearly singular.
-
-        That is the position of a shock, say, which the equations hardly determine.
-        """
         qr, outcome = self._solved(tol, self.state, ())
         y = weakest(qr, len(outcome.u))[0]
         return self._functions(outcome.u - y * (dot(y, outcome.u) / dot(y, y)))
@@ -74,10 +94,9 @@ class Jacobian:
         )
 
     def holds(self, size: Number) -> bool:
-        """Whether each residual is within half the digits of the terms that it is made of."""
         eps = self.problem.arithmetic.eps
         for item in (*self.state.equations, *self.state.conditions):
-            rounding = max(x.space.peak(x.doubt()[0])[0] for x in item.value._pieces)
+            rounding = max(x.space.peak(x.doubt()[0])[0] for x in cast(Fun, item.value)._pieces)
             if item.value._size * eps**0.5 > max(rounding, eps * size * item.scalar):
                 return False
         return True

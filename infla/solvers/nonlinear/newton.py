@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from infla.adaptive.effort import QUICK_WORK, Allowance, ExhaustedError, allowing
 from infla.adaptive.progress import tick
@@ -11,18 +11,19 @@ from infla.functions.fun import Fun
 from infla.functions.resolve import at_most
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import DOUBLE, Number, show
-from infla.operators.numbers.domains import Mesh, Point, merged
+from infla.operators.numbers.domains import Mesh, Point, common_mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.series import Tracking
 from infla.problems.dual import LinearisationError, Pass
 from infla.problems.equations import Equations, Linearisation
+from infla.problems.nodal import UnsuitedError
 from infla.problems.problem import Setting
 from infla.solvers.linear.solver import TOL_SHARE, ULTRASPHERICAL, Method, Options
 from infla.solvers.nonlinear import iterates
 from infla.solvers.nonlinear.finish import finished
 from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
-from infla.solvers.nonlinear.jacobian import Jacobian
+from infla.solvers.nonlinear.jacobian import Jacobian, Linearised
 from infla.solvers.nonlinear.steps import (
     CLOSE,
     DEEPEST,
@@ -63,6 +64,23 @@ class NewtonError(ConvergenceError):
     near = False
 
 
+class BlowUpError(ConvergenceError):
+    """A march cannot go on."""
+
+    @staticmethod
+    def at(x: Number, partial: object) -> BlowUpError:
+        """The error for one that has come to x."""
+        return BlowUpError(
+            f"the solution cannot be continued past x = {show(x, 4)}, where it seems to "
+            "blow up or to lose its smoothness. End the domain before there, or pass a guess=.",
+            partial,
+        )
+
+
+class OutgrownError(Exception):
+    """The series have grown so long that many short pieces are the cheaper way."""
+
+
 class Newton:
     """One iteration, from a guess to the solution and its report.
 
@@ -90,30 +108,42 @@ class Newton:
         self.state: Linearisation | None = None
         self.cuts: set[Point] = set()  # breakpoints that only make the steps cheaper
         self.kinks: set[Point] = set()  # where the equations switch, at this iterate
-        self.may_cut = method is ULTRASPHERICAL and not (options.n or equations.space.is_periodic)
+        self.may_cut = options.split and not equations.space.is_periodic
         self.curvature: Number = None  # the last damped step's next correction over its square
         self.damping = DOUBLE.eps  # the last damping factor
         self.sidesteps = self.unsettled = 0
         self.genuine: set[int] = set()
+        self.hands_over = False  # whether long series end the iteration, for one by pieces
+        self.is_enough: Callable[[Steps], bool] | None = None
+
+    def _start(self, guess: list[Fun]) -> list[Fun]:
+        mesh = common_mesh([self.mesh, *(u._mesh for u in guess)])
+        return [Fun._of(restricted(u._pieces, mesh)) for u in guess]
+
+    def approach(self, guess: list[Fun], is_enough: Callable[[Steps], bool]) -> list[Fun]:
+        """An iterate with no estimate, after the first full step that is short enough."""
+        self.is_enough = is_enough
+        self.run(guess)
+        return self.u
 
     def run(self, guess: list[Fun], expected: Number = 1.0) -> list[Solution]:
         """Iterate until the correction is down to the error of computing it."""
-        mesh, self.expected = self.mesh, expected
-        for u in guess:
-            mesh = merged(mesh, u._mesh) or mesh
-        self.u = [Fun._of(restricted(u._pieces, mesh)) for u in guess]
+        self.u, self.expected = self._start(guess), expected
         try:
             with allowing(self.patience * max(len(guess) / 2, 1)) as allowance:
                 return self._iterate(allowance)
-        except (LinearisationError, DomainError):
-            raise
-        except (IllPosedError, ConvergenceError) as error:
+        except (IllPosedError, ConvergenceError, UnsuitedError) as error:
+            if isinstance(
+                error, LinearisationError if self.steps else (LinearisationError, UnsuitedError)
+            ):
+                raise
             steps = ", ".join(show(step, 2) for step in self.steps[-SHOWN:])
             failure = NewtonError(
                 f"Newton's method failed after {len(self.steps)} step(s)"
                 + f" (last relative corrections: {steps})" * bool(steps)
-                + f": {error}\nThere may be no solution. Otherwise pass a closer guess=, for "
-                "example the solution of an easier problem, and change a parameter gradually.",
+                + f": {str(error) or 'the leading coefficient has come to vanish.'}\nThere may be "
+                "no solution. Otherwise pass a closer guess=, for example the solution of an "
+                "easier problem, and change a parameter gradually.",
                 packed([bare(u, Tracking.ALL) for u in self.u]),
             )
             failure.steps = len(self.steps)
@@ -124,26 +154,33 @@ class Newton:
         largest = 0
         while len(self.steps) < MAX_ITERATIONS:
             tick(f"Newton step {len(self.steps) + 1}")
-            allowance.counts = not self.options.max_n and self.steps.are_far(self.expected)
+            is_far = bool(self.is_enough) or self.steps.are_far(self.expected)
+            allowance.counts = not self.options.max_n and is_far
             self.sizes, tol = [u._size for u in self.u], self._tolerance(self.expected)
             largest, noise = max(largest, *self.sizes), None
             self._subdivide(tol)
-            if self.stalled or may_be_last(self.expected, self.steps.unit, self.goal):
+            may_end = not self.is_enough and may_be_last(self.expected, self.steps.unit, self.goal)
+            if self.stalled or may_end:
                 jacobian, estimated = self._estimated()
                 noise = self._record(jacobian, estimated)
                 if self._is_done(jacobian, estimated, noise):
-                    return self._finished(jacobian, estimated, noise)
-                correction = [bare(x) for x in estimated]
+                    return [] if self.is_enough else self._finished(jacobian, estimated, noise)
+                correction = [self._bare(x) for x in estimated]
             else:
                 jacobian = self._jacobian(self.state or self._linearised(self.u, self.expected))
-                self._record(jacobian, correction := jacobian.correction(tol))
+                self._record(jacobian, correction := self._correction(jacobian, tol))
+                if self.is_enough and self.is_enough(self.steps):
+                    self.u = self._moved(correction, 1, self.goal)
+                    return []
+                if self.is_enough and len(self.steps) == 1:  # however short, it may be a long one
+                    self.steps.unit = self.steps[0]
             self._advance(jacobian, correction, noise, tol)
             if max(u._size for u in self.u) <= working().eps * largest:
                 self.u, self.state = [u * 0 for u in self.u], None  # relative steps never shrink
         raise ConvergenceError(f"{MAX_ITERATIONS} steps are the limit.")
 
     def _advance(
-        self, jacobian: Jacobian, correction: list[Fun], noise: Number, tol: Number
+        self, jacobian: Linearised, correction: list[Fun], noise: Number, tol: Number
     ) -> None:
         self.state, step = None, self.steps[-1]
         match judge(self.steps, noise, max(self.expected, self.goal)):
@@ -176,14 +213,14 @@ class Newton:
     def _relative(self, sizes: Iterable[Number]) -> Number:
         return max(size / scale for size, scale in zip(sizes, self.scales))
 
-    def _record(self, jacobian: Jacobian, correction: Sequence[Fun]) -> Number:
+    def _record(self, jacobian: Linearised, correction: Sequence[Fun]) -> Number:
         """Note a correction's length, and return its noise."""
         step, self.kinks = self._measure(correction), jacobian.state.run.kinks
         noise = self._relative(x.report.error if isinstance(x, Solution) else 0 for x in correction)
         self.steps.record(step, max(noise, self.goal))
         return noise
 
-    def _left(self, jacobian: Jacobian, noise: Number) -> Number:
+    def _left(self, jacobian: Linearised, noise: Number) -> Number:
         inexact = noise is not None and (self.options.tol or jacobian.state.run.jumps)
         return max(self.steps.left(noise or 0), self.steps[-1] if inexact else 0)
 
@@ -201,19 +238,36 @@ class Newton:
             self.goal = working().eps
         return state
 
-    def _jacobian(self, state: Linearisation) -> Jacobian:
+    def _jacobian(self, state: Linearisation) -> Linearised:
         return Jacobian(state, self.method, self.options, self.sizes)
 
-    def _estimated(self, doubts: Sequence[Fun] = ()) -> tuple[Jacobian, list[Solution]]:
-        """A correction with every error tracked, the Jacobian's shortening to double included."""
+    def _bare(self, correction: Fun) -> Fun:
+        return bare(correction)
+
+    def _correction(self, jacobian: Linearised, tol: Number) -> list[Fun]:
+        try:
+            correction = jacobian.correction(tol)
+        except ConvergenceError as error:
+            raise OutgrownError if self.hands_over else error from None
+        if self.hands_over and iterates.are_long(correction):
+            raise OutgrownError
+        return correction
+
+    def _estimating(self, doubts: Sequence[Fun]) -> Linearised:
+        """The Jacobian with every error tracked, its shortening to double included."""
         coarse = min(self.goal / max(self.expected, self.goal) / INEXACT**2, DOUBLE.eps / 4)
         run = Pass(tol=None if working().is_double else coarse, doubts=doubts)
-        jacobian = self._jacobian(self._at([bare(u, Tracking.ALL) for u in self.u], run))
+        return self._jacobian(self._at([bare(u, Tracking.ALL) for u in self.u], run))
+
+    def _estimated(self, doubts: Sequence[Fun] = ()) -> tuple[Linearised, list[Solution]]:
+        jacobian = self._estimating(doubts)
         correction = jacobian.estimated(self.options.tol and self.goal)
         self.genuine |= {j for j, x in enumerate(correction) if x._size > x.report.error}
         return jacobian, correction
 
     def _subdivide(self, tol: Number) -> None:
+        if self.hands_over and iterates.are_long(self.u):
+            raise OutgrownError
         if not self.may_cut or (cut := iterates.subdivided(self.u, tol, self.sizes)) is self.u:
             return
         try:
@@ -226,7 +280,7 @@ class Newton:
 
     # Ending
 
-    def _is_done(self, jacobian: Jacobian, correction: list[Solution], noise: Number) -> bool:
+    def _is_done(self, jacobian: Linearised, correction: list[Solution], noise: Number) -> bool:
         """Whether an estimated correction is the last. If not, the goal may be lowered."""
         steps, tol, eps, left = (
             self.steps,
@@ -251,7 +305,7 @@ class Newton:
         at_limit = len(steps) == MAX_ITERATIONS
         return done or (at_limit and is_tolerable(steps, max(left, noise), tol, eps))
 
-    def _contracts(self, jacobian: Jacobian, correction: list[Solution]) -> bool:
+    def _contracts(self, jacobian: Linearised, correction: list[Solution]) -> bool:
         """Whether the equations are nearly linear across the last step, so that a solution is near.
 
         That the step is short beside u, or beside the step before, does not show it.
@@ -271,13 +325,15 @@ class Newton:
             return False
         return bool(self._relative(x._size for x in again) <= max(KANTOROVICH * step, noise))
 
-    def _finished(self, jacobian: Jacobian, last: list[Solution], noise: Number) -> list[Solution]:
-        setting = Setting(self._kept(last[0]._mesh), self.equations.space)
+    def _finished(
+        self, jacobian: Linearised, last: list[Solution], noise: Number
+    ) -> list[Solution]:
+        setting = Setting(self._kept(last[0]._mesh), self.equations.space, frozenset(self.cuts))
         if jacobian.state.run.jumps:  # again, counting that the unknowns' errors move the jumps
             errors = [min(x._size + x.report.error, size) for x, size in zip(last, self.sizes)]
             last = self._estimated(list(map(iterates.doubt, self.u, errors)))[1]
         left = self._left(jacobian, noise)
-        return finished(self.u, last, left, self.steps, setting, self.cuts, self.options)
+        return finished(self.u, last, left, self.steps, setting, self.options)
 
     # Stepping
 
@@ -296,20 +352,23 @@ class Newton:
             return moved
         return [trimmed(u, tol, scale * damping) for u, scale in zip(moved, self.scales)]
 
-    def _step_across(self, jacobian: Jacobian) -> None:
+    def _step_across(self, jacobian: Linearised) -> None:
         correction, self.sidesteps = jacobian.across(self.goal), self.sidesteps + 1
         if self.sidesteps > MAX_SIDESTEPS or self._measure(correction) > CLOSE * self.steps.unit:
             raise ConvergenceError("no step, however short, brings the residual down.")
         self.u, self.stalled = self._moved(correction, 1, self.goal), True
 
-    def _damped(self, jacobian: Jacobian, correction: list[Fun], tol: Number) -> bool:
+    def _longest(self, jacobian: Linearised, correction: list[Fun]) -> float:
+        return max(len(x.c) for f in (*jacobian.state.sides(), *correction) for x in f._pieces)
+
+    def _damped(self, jacobian: Linearised, correction: list[Fun], tol: Number) -> bool:
         """Take the longest step that descends, and say whether there was one.
 
         A start can be wrong by any factor, but then the damping must ease: at a fold it does not.
         """
         damping, step = 1.0, self.steps[-1]
         square = step * step / self.steps.unit
-        longest = max(len(x.c) for f in (*jacobian.state.sides(), *correction) for x in f._pieces)
+        longest = self._longest(jacobian, correction)
         while damping >= min(SHORTEST_STEP, self.damping):
             trial = self._moved(correction, damping, self._tolerance(square))
             try:
@@ -325,7 +384,7 @@ class Newton:
             if descends(step, following, damping):
                 self.u, self.state, self.expected, self.damping = trial, state, following, damping
                 self.curvature = 4 * following / step**2 if damping == 1 else None
-                if following <= FAST * step and state.mesh == jacobian.problem.mesh:
+                if following <= FAST * step and state.mesh == jacobian.mesh:
                     # Convergence has begun, so the correction that tested the step is worth taking.
                     self.state, self.expected = None, 2 * following**2 / step
                     self.u = self._moved(again, 1, self._tolerance(self.expected))

@@ -13,17 +13,17 @@ from infla.adaptive.effort import QUICK_WORK, allowing
 from infla.functions.action import applied
 from infla.functions.fun import Fun
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.numbers import DOUBLE, Array, show
+from infla.operators.numbers import DOUBLE, Array
 from infla.operators.numbers.domains import Mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series, Tracking
 from infla.problems.dual import Dual, Pass
-from infla.problems.equations import Equations, Linearisation
+from infla.problems.equations import Equations, Linearisation, constant_of, unknowns_of
 from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.iterates import LONG, bare, load
-from infla.solvers.nonlinear.newton import Newton
+from infla.solvers.nonlinear.newton import BlowUpError, Newton
 from infla.solvers.solutions import packed
 
 MET = 1e-10  # the relative miss within which a polynomial meets the conditions
@@ -40,7 +40,7 @@ JOINED = 1e-6  # the tolerance to which their solutions are made one series
 MAX_FAILURES = 5  # of Newton's method on the way from the linear problem to the full one
 ADVANCE = 2.5  # by which a stride on that way grows after a success
 CREEP = 20  # strides that would take this many to double the way gone have met a fold
-ROUGH = Options(1e-3)  # a point on that way only has to be a start for the next
+ROUGH = Options(1e-3, split=True)  # a point on that way only has to be a start for the next
 HASTE = QUICK_WORK / 8  # the patience for a stride, since a shorter one is the cheaper remedy
 
 
@@ -48,7 +48,7 @@ def fitted_polynomials(traced: Linearisation, level: float) -> list[Fun]:
     """Polynomials of least degree, nearest to `level`, that meet the linear conditions."""
     count, ends = len(traced.equations), (traced.mesh[0], traced.mesh[-1])
     linear = [x for x in traced.conditions if x.linear and not traced.run.space.is_periodic]
-    wanted = DOUBLE.array([-x.value._pieces[0].c[0] for x in linear])
+    wanted = DOUBLE.array([-constant_of(x).c[0] for x in linear])
     c: Array = np.full((1, count), level)
     columns = []
     for degree in range(len(linear) + 2 if wanted.any() or (level and linear) else 0):
@@ -83,16 +83,12 @@ def constants(traced: Linearisation, level: float) -> list[Fun]:
 
 
 def is_initial(traced: Linearisation) -> bool:
-    """Whether every condition reads only the left end of a single interval."""
+    """Whether every condition reads only the left end."""
     parts = [x for c in traced.conditions for slope in c.slopes.values() for x in slope._walk()]
-    return (
-        len(traced.mesh) == 2
-        and not traced.run.space.is_periodic
-        and all(
-            isinstance(x, Evaluation) and x._place(traced.mesh) == traced.mesh[0]
-            for x in parts
-            if not x._signature.rows and not x._operands
-        )
+    return not traced.run.space.is_periodic and all(
+        isinstance(x, Evaluation) and x._place(traced.mesh) == traced.mesh[0]
+        for x in parts
+        if not x._signature.rows and not x._operands
     )
 
 
@@ -107,7 +103,7 @@ def _continuing(part: Mesh, orders: list[int], last: list[Fun], step: Equations)
 def marched(equations: Equations, traced: Linearisation, orders: list[int]) -> list[Fun] | None:
     """For an initial-value problem, a rough solution found a short interval at a time; or None."""
     a, b = traced.mesh[0], traced.mesh[-1]
-    if not is_initial(traced) or len(traced.conditions) != sum(orders):
+    if not is_initial(traced) or len(traced.mesh) > 2 or len(traced.conditions) != sum(orders):
         return None
     step, left, stride = copy.copy(equations), a, FIRST_STRIDE
     options = replace(MARCH, limit=(MARCH.limit or 0) * len(orders))
@@ -136,13 +132,11 @@ def marched(equations: Equations, traced: Linearisation, orders: list[int]) -> l
         _continuing(part, orders, last, step)
     whole = [Fun._of(tuple(pieces)) for pieces in found]
     if a < left < b and stride < SHORTEST_STRIDE:
-        raise ConvergenceError(
-            f"the solution cannot be continued past x = {show(left, 4)}, where it seems to "
-            "blow up or to lose its smoothness. End the domain before there, or pass a guess=.",
-            packed(whole),
-        )
+        raise BlowUpError.at(left, packed(whole))
     with suppress(ConvergenceError):
-        return [Fun(u.__call__, (a, b), tol=JOINED) for u in whole] if left == b else None
+        return (
+            [Fun(u.__call__, (a, b), tol=JOINED, split=False) for u in whole] if left == b else None
+        )
     return None
 
 
@@ -155,12 +149,12 @@ class Blend(Equations):
 
     def at(self, functions: Sequence[Fun], run: Pass, with_listed: bool = True) -> Linearisation:
         full = super().at(functions, run, with_listed)
-        unknowns = [Dual.unknown(u, j, run) for j, u in enumerate(functions)]
+        unknowns = unknowns_of(functions, run)
 
         def blended(expression: Dual, origin: Dual) -> Dual:
             if expression.linear:
                 return expression
-            constant = origin.value._pieces[0].c[0] if origin.scalar else origin.value
+            constant = constant_of(origin).c[0] if origin.scalar else origin.value
             tangent = sum(slope @ unknowns[j] for j, slope in origin.slopes.items()) + constant
             mixed: Dual = self.weight * expression + (1 - self.weight) * tangent
             return mixed

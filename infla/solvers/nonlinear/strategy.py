@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +11,17 @@ from typing import cast
 
 from infla.functions.fun import Fun
 from infla.operators.numbers import DOUBLE, Number
-from infla.operators.numbers.errors import ConvergenceError, InflaError
+from infla.operators.numbers.errors import ConvergenceError, DomainError, InflaError
 from infla.operators.numbers.precision import using, working
 from infla.problems.conditions import Periodic
 from infla.problems.equations import Equations
+from infla.problems.problem import Setting
+from infla.solvers.choice import MANY_BLOCKS, solve_linear
 from infla.solvers.digits import confirmed
 from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
-from infla.solvers.nonlinear.iterates import bare, from_guess
-from infla.solvers.nonlinear.newton import PATIENCE, Newton, NewtonError
+from infla.solvers.nonlinear.engine import Engine, is_trusted
+from infla.solvers.nonlinear.iterates import from_guess
+from infla.solvers.nonlinear.newton import PATIENCE, NewtonError
 from infla.solvers.nonlinear.starts import fitted_polynomials, is_initial, later_starts
 from infla.solvers.solutions import Solution, packed
 
@@ -38,10 +40,12 @@ def solve_equations(
         partial(replace(traced, conditions=[*traced.conditions]).problem, equations.listed)
     )
     if all(x.linear for x in (*traced.equations, *traced.conditions)):
-        problem = structure()
-        sides = problem.right_sides(packed(traced.sides()), options.tol)
-        found = method.solve(problem, sides, problem.condition_values(values), options)
-        return cast(list[Solution], found)
+        linear = (
+            traced.operator(),
+            traced.stated(equations.listed),
+            Setting(traced.mesh, equations.space),
+        )
+        return cast(list[Solution], solve_linear(linear, packed(traced.sides()), options, method))
     if options.n is not None:
         options = replace(options, n=checked_size(options.n, structure()))
     rough, hopeless = (
@@ -55,12 +59,17 @@ def solve_equations(
         equations.listed = [(x, values[i] if isinstance(i, int) else i) for x, i in stated]
     equations.settle(traced)
 
-    def run(guess: list[Fun], patience: float = PATIENCE, expected: Number = 1) -> list[Solution]:
+    engine = Engine(traced, options, method)
+
+    def run(
+        guess: list[Fun], patience: float = PATIENCE, expected: Number = 1, is_guess: bool = True
+    ) -> list[Solution]:
         try:
-            return Newton(equations, traced.mesh, options, method, patience).run(guess, expected)
+            return engine.run(equations, guess, patience, expected, is_guess)
         except ConvergenceError as error:
             failure = error
-        failure.args = (f"{failure}{structure().singular_hint()}",)
+        with suppress(DomainError):  # of too many pieces
+            failure.args = (f"{failure}{structure().singular_hint()}",)
         raise failure
 
     def refined(coarse: list[Solution]) -> list[Solution]:
@@ -80,7 +89,7 @@ def solve_equations(
 
     def starts() -> Iterator[list[Fun]]:
         yield first
-        if not hopeless:  # more digits would make each of these fail more slowly
+        if not hopeless and len(traced.mesh) <= MANY_BLOCKS:  # else each of these fails slowly
             orders = structure().structure.highest
             yield from later_starts(equations, traced, orders, first, doubtful is None)
 
@@ -89,13 +98,13 @@ def solve_equations(
         hasty = hopeless or (not index and is_initial(traced))
         patience = PATIENCE / HASTY if hasty else PATIENCE * FIRST_SHARE / (1 + index)
         try:
-            solutions = run([bare(u) for u in start], patience)
+            solutions = run(start, patience, is_guess=index > 0)
         except NewtonError as error:
             if error.near:  # any other start would end in the same place
                 raise
             failure = error if not failure or error.steps > failure.steps == 0 else failure
             continue
-        if _are_trusted(solutions) or start is not first:
+        if is_trusted(solutions) or start is not first:
             return solutions
         doubtful = solutions
     if doubtful is None:
@@ -112,8 +121,4 @@ def _in_double(equations: Equations, options: Options) -> tuple[list[Solution] |
             found = solve_equations(copy.copy(equations), options, ULTRASPHERICAL, None)
         except (InflaError, ArithmeticError) as error:
             return None, isinstance(error, ConvergenceError)
-    return found if _are_trusted(found) else None, False
-
-
-def _are_trusted(solutions: list[Solution]) -> bool:
-    return all(u.report.error < math.inf for u in solutions)
+    return found if is_trusted(found) else None, False

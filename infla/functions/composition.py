@@ -1,0 +1,322 @@
+"""f(g), where f is a Fun, a table or a staircase. It is cut where g crosses a knot of f."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infla.functions.formula import Formula, Line
+from infla.functions.piecewise import Piecewise, on_mesh, shared_cuts
+from infla.functions.resolve import Shape
+from infla.functions.roots import roots
+from infla.functions.sources import FEW_CHECKS, GOLDEN, Source, first_grid
+from infla.functions.splines import require_few
+from infla.functions.switches import blurred, play_of
+from infla.operators.algebra.functionals import is_rounded
+from infla.operators.numbers import (
+    DOUBLE,
+    Array,
+    Number,
+    finest,
+    given,
+    is_complex,
+    largest,
+    show,
+    summed,
+    support,
+)
+from infla.operators.numbers.domains import Mesh, Point, describe, intervals, point, slack
+from infla.operators.numbers.errors import DomainError, IllPosedError
+from infla.operators.numbers.noise import SAMPLES
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.series import Pieces, Series, Tracking, checked, mesh_from, piecewise
+from infla.operators.spaces.transforms import at_end
+
+OVERSHOOT = 4  # times its error, by which g may leave the domain of f
+
+
+class Outer(Protocol):
+    """A function that can be composed. It may have kinks, and if so it may have jumps."""
+
+    is_smooth: bool = False
+    has_jumps: bool = False
+
+    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
+        """Its pieces, from `low` or before to `high` or beyond, or within `margin` of that."""
+
+    def __call__(self, y: Array) -> Array:
+        """Its values, in double."""
+
+    def errors(self, y: Array) -> Array:
+        """Samples of the errors of those."""
+        return np.zeros((SAMPLES, *y.shape))
+
+    def crossings(self, inner: Pieces, mesh: Mesh) -> list[Point]:
+        """Those points of a mesh at which the inner function is on one of the knots."""
+        values = piecewise(inner, inner[0].arithmetic.array(mesh[1:-1]))
+        if not len(values):
+            return []
+        knots = DOUBLE.array(mesh_from(self.over(values.min(), values.max(), np.inf).pieces))
+        gaps = np.abs(np.subtract.outer(DOUBLE.array(values), knots)).min(axis=1)
+        return [x for x, gap in zip(mesh[1:], gaps) if gap <= largest(knots) * DOUBLE.eps**0.5]
+
+    def slope(self) -> Outer | None:
+        """Its derivative, or None if that is zero."""
+
+
+@dataclass
+class Known(Outer):
+    """A Fun or, if it is `extended`, a table: one that goes on with these values past its ends."""
+
+    function: Piecewise
+    extended: tuple[Number, Number] | None = None
+
+    def __post_init__(self) -> None:
+        pieces = self.function.pieces
+        self.mesh, self.is_smooth = mesh_from(pieces), len(pieces) == 1 and not self.extended
+
+    @cached_property
+    def has_jumps(self) -> bool:  # type: ignore[override]
+        pieces = [x.in_chebyshev() for x in self.function.pieces]
+        ends = np.array([(at_end(x.c, -1)[0], at_end(x.c, 1)[0]) for x in pieces]).ravel()
+        ends = (
+            np.array([self.extended[0], *ends, self.extended[1]]) if self.extended else ends[1:-1]
+        )
+        return bool(largest(ends[::2] - ends[1::2]) > largest(ends) * DOUBLE.eps**0.5)
+
+    def _require_inside(self, low: Number, high: Number, margin: Number) -> None:
+        if low < self.mesh[0] - margin or high > self.mesh[-1] + margin:
+            raise OutOfRangeError(
+                f"in f(g), g takes values from {show(low)} to {show(high)}, but f is known on "
+                f"{describe((self.mesh[0], self.mesh[-1]))} only. Build f on a larger domain."
+            )
+
+    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
+        if not self.extended:
+            self._require_inside(low, high, margin + slack(self.mesh))
+            return self.function
+        (a, *_, b), pieces = self.mesh, self.function.pieces
+        sides = (min(point(low), a) - (b - a), a), (b, max(point(high), b) + (b - a))
+        left, right = (
+            Series.exact([y], chebyshev(x), working()) for x, y in zip(sides, self.extended)
+        )
+        return Piecewise((left, *pieces, right))
+
+    def __call__(self, y: Array) -> Array:
+        a, b = float(self.mesh[0]), float(self.mesh[-1])
+        if not self.extended:
+            self._require_inside(y.min(), y.max(), (b - a) * DOUBLE.eps**0.5)
+        pieces = [x.at(DOUBLE) for x in self.function.pieces]
+        values = piecewise(pieces, np.clip(y, a, b).ravel()).reshape(y.shape)
+        return np.select([y < a, y > b], self.extended, values) if self.extended else values
+
+    def errors(self, y: Array) -> Array:
+        inside = np.clip(y, float(self.mesh[0]), float(self.mesh[-1])).ravel()
+        pieces = [x.at(DOUBLE) for x in self.function.pieces]
+        samples = zip(*([replace(x, c=row) for row in x.doubt()] for x in pieces))
+        return np.array([piecewise(own, inside).reshape(y.shape) for own in samples])
+
+    def slope(self) -> Known:
+        pieces = tuple(x.diff() for x in self.function.pieces)
+        return Known(Piecewise(pieces, self.function.cuts), self.extended and (0, 0))
+
+
+class OutOfRangeError(DomainError, IllPosedError):
+    """The inner function leaves the outer one's domain. A Newton step is then damped."""
+
+
+@dataclass
+class Staircase(Outer):
+    """floor, ceil, trunc or rint."""
+
+    ufunc: np.ufunc
+    has_jumps = True
+
+    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
+        first, last = math.floor(low) - 1, math.ceil(high) + 1
+        require_few(last - first - 2)
+        knots = np.arange(first, last + 1) + (0.5 if self.ufunc is np.rint else 0.0)
+        steps = zip(self.ufunc(knots[:-1] + 0.5).tolist(), intervals(tuple(knots.tolist())))
+        return Piecewise(tuple(Series.exact([y], chebyshev(x), working()) for y, x in steps))
+
+    def __call__(self, y: Array) -> Array:
+        return np.asarray(self.ufunc(y))
+
+    def slope(self) -> None:
+        return None
+
+
+def table(xp: ArrayLike, fp: ArrayLike, left: Number = None, right: Number = None) -> Known:
+    """The function that `numpy.interp` stands for."""
+    arithmetic = working()
+    xs, ys = checked(xp, "np.interp's xp", arithmetic), checked(fp, "np.interp's fp", arithmetic)
+    require_few(len(xs) - 1)
+    if len(xs) != len(ys) or len(xs) < 2 or (np.diff(xs) < 0).any() or xs[0] == xs[-1]:
+        raise ValueError("np.interp needs two or more rising points xp, and a value fp for each.")
+    ends = arithmetic.array(ys)
+    lines = np.column_stack([ends[1:] + ends[:-1], np.diff(ends)]) / 2
+    pieces = tuple(
+        Series(c[: support(c) or 1], chebyshev((a, b)), arithmetic)
+        for c, (a, b) in zip(lines, intervals(tuple(map(point, xs.tolist()))))
+        if a < b  # a point that repeats is a jump
+    )
+    beyond = (
+        y if x is None else given(x, "left or right") for x, y in ((left, ys[0]), (right, ys[-1]))
+    )
+    return Known(Piecewise(pieces), tuple(beyond))
+
+
+def preimages(g: Series, a: Number, b: Number, levels: Array) -> Array:
+    """Where a series that is monotone from a to b takes some values, by bisection."""
+    low, high = (g.arithmetic.zeros(len(levels)) + end for end in (a, b))
+    first, last = g.evaluate(np.array([a, b]))
+    if len(g.c) == 2:
+        return np.asarray(low + (levels - first) * ((b - a) / (last - first)))
+    for _ in range(g.arithmetic.bits + 2 if len(levels) else 0):
+        middle = (low + high) / 2
+        passed = np.asarray((g.evaluate(middle) > levels) == (last > first), bool)
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    return np.asarray(high)
+
+
+def turning_points(g: Series) -> Array:
+    """The ends, and the places between them where the slope is zero."""
+    ends, bare = g.arithmetic.array(g.interval), replace(g, noise=None, tracking=Tracking.NONE)
+    inner = roots(bare.diff(), every_flat=True) if len(g.c) > 2 else ends[:0]
+    return np.concatenate([ends[:1], inner[(inner > ends[0]) & (inner < ends[1])], ends[1:]])
+
+
+def _crossings(
+    g: Series, turns: Array, knots: Array, formula: Formula | None, error: Number
+) -> dict[Point, int]:
+    """The places inside g's interval where it crosses a knot, each with the knot's index."""
+    found, (a, b), gap = {}, g.interval, slack(g.interval, g.arithmetic.eps)
+    for (low, high), values in zip(pairwise(turns), pairwise(g.evaluate(turns))):
+        margin = error * (len(g.c) > 2)  # a knot that is only touched is not crossed
+        first, last = np.searchsorted(knots, [min(values) + margin, max(values) - margin])
+        if isinstance(formula, Line):  # exactly, so that np.interp(x, xs, ys) is cut at xs
+            levels = (Fraction(point(y)) / formula.slope + formula.root for y in knots[first:last])
+            places = g.arithmetic.array(list(levels))
+        else:
+            places = preimages(g, low, high, knots[first:last])
+        found.update(zip(map(point, places.tolist()), range(first, last)))
+        require_few(len(found))
+    points = sorted(x for x in found if a + gap < x < b - gap)
+    return {x: found[x] for x, before in zip(points, [a, *points]) if x - before > gap}
+
+
+class Composite(Source):
+    """f(g) on an interval where each is one series."""
+
+    def __init__(self, f: Series, g: Series) -> None:
+        super().__init__(self.at, g.space, g.arithmetic)
+        self.f, self.g, self.tracking = f, g, min(f.tracking, g.tracking)
+        self.first, self.checks = (first_grid(max(len(f.c), len(g.c))),), FEW_CHECKS
+
+    def on(self, interval: Mesh) -> Composite:
+        return Composite(self.f, self.g.restrict(interval))
+
+    def _inner(self, x: Array) -> Array:
+        low, high = self.arithmetic.array(self.f.interval)
+        return np.asarray(np.minimum(np.maximum(self.g.evaluate(x), low), high))
+
+    def at(self, x: Array) -> Array:
+        return self.f.evaluate(self._inner(x))
+
+    def on_grid(self, shape: Shape) -> tuple[Array, Number]:
+        values, sensitivity = super().on_grid(shape)
+        return values, sensitivity + self.f.diff().size() * self.g.size()
+
+    def inherited(self, n: int) -> Array:
+        f, g, x = self.f, self.g, self.points(self.space.grid(n, self.arithmetic))
+        y = self._inner(x)
+        return np.asarray(
+            f.evaluate(y, f.doubt()) + g.evaluate(x, g.doubt()) * f.diff().evaluate(y)
+        )
+
+
+def _stretched(f: Series, g: Series) -> Series | None:
+    """f(g) for a line g that runs over all of f's interval, which only relabels the series."""
+    low, high = f.arithmetic.array(f.interval)
+    if len(f.c) == 1:
+        return replace(f, space=g.space, recipe=None, tracking=min(f.tracking, g.tracking))
+    if len(g.c) != 2 or g.noise is not None:
+        return None
+    if max(abs(g.c[0] - (low + high) / 2), abs(abs(g.c[1]) - (high - low) / 2)) > 0:
+        return None
+    signs = (1 if g.c[1] > 0 else -1) ** np.arange(len(f.doubt()[0]))
+    samples = None if f.noise is None else f.noise * signs[: f.noise.shape[1]]
+    return replace(f, c=f.c * signs[: len(f.c)], noise=samples, space=g.space, recipe=None)
+
+
+def _on_part(g: Series, interval: Mesh, formula: Formula | None) -> Series:
+    if formula == Line():
+        return Series.identity(interval, g.arithmetic)
+    return g.restrict(interval)
+
+
+def composition(outer: Outer, inner: Piecewise) -> Piecewise:
+    """outer(inner)."""
+    arithmetic = finest(working(), inner.pieces[0].arithmetic)
+    gs = [x.at(arithmetic).in_chebyshev() for x in inner.pieces]
+    if any(is_complex(g.c) for g in gs):
+        raise TypeError("in f(g), and in np.interp and np.floor, g must be real. Take .real first.")
+    turns = list(map(turning_points, gs))
+    values = np.concatenate([g.evaluate(x) for g, x in zip(gs, turns)])
+    error = max(largest(np.abs(g.doubt()).sum(axis=1)) + g.evaluation_error() for g in gs)
+    function = outer.over(values.min(), values.max(), OVERSHOOT * error)
+    fs = [x.at(arithmetic).in_chebyshev() for x in function.pieces]
+    knots = mesh_from(tuple(fs))[1:-1]
+    levels = arithmetic.array(knots)
+    pieces: list[Series] = []
+    cuts: dict[Point, Number] = {}
+    for g, own in zip(gs, turns):
+        crossed = _crossings(g, own, levels, inner.formula, error)
+        cuts |= {
+            x: function.cuts[knots[i]] for x, i in crossed.items() if knots[i] in function.cuts
+        }
+        mesh = (g.interval[0], *crossed, g.interval[1])
+        x = arithmetic.array(mesh)
+        which = np.searchsorted(levels, g.evaluate(x[:-1] + np.diff(x) * GOLDEN), "right")
+        for interval, index in zip(intervals(mesh), which):
+            f, part = fs[index], _on_part(g, interval, inner.formula)
+            relabelled = _stretched(f, part)
+            found, more = ((relabelled,), {}) if relabelled else on_mesh([Composite(f, part)])
+            first, cuts = found[0], cuts | more if more else cuts
+            if interval[0] in crossed and first.tracking and outer.has_jumps:
+                first = _with_play(first, pieces[-1], g, levels[crossed[interval[0]]])
+            pieces += [replace(x, bits=min(f.bits, g.bits)) for x in (first, *found[1:])]
+    require_few(len(pieces))
+    stated = [
+        x for a, b in pairwise(pieces) if (x := a.interval[1]) in inner.cuts and _differ(a, b)
+    ]
+    return Piecewise(
+        tuple(pieces), cuts | shared_cuts([inner], mesh_from(tuple(pieces)), tuple(stated))
+    )
+
+
+def _jump(left: Series, right: Series) -> Number:
+    return abs(at_end(right.c, -1)[0] - at_end(left.c, 1)[0])
+
+
+def _differ(left: Series, right: Series) -> bool:
+    return bool(_jump(left, right) > (largest(left.c) + largest(right.c)) * DOUBLE.eps**0.5)
+
+
+def _with_play(piece: Series, before: Series, g: Series, level: Number) -> Series:
+    """A piece, with the error of a jump at its left end that is not just where g is `level`."""
+    x, switch = piece.interval[0], g.add(Series.exact([-level], g.space, g.arithmetic))
+    if not is_rounded(x) and g.recipe and not switch.evaluate(g.arithmetic.array([x]))[0]:
+        return piece
+    area = blurred(piece, [(x, play_of(switch, x) * _jump(before, piece) / 2)]).noise
+    return (
+        piece if area is None else replace(piece, noise=summed(piece.doubt(), area, g.arithmetic))
+    )

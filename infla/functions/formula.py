@@ -1,0 +1,159 @@
+"""How a function was made from x by ufuncs, so that it can be evaluated point by point.
+
+A series is accurate beside its largest value, and a formula beside each of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from infla.functions.resolve import Shape
+from infla.functions.samples import Samples, constant, rounded, through
+from infla.functions.sources import FEW_CHECKS, Source
+from infla.operators.algebra.functionals import is_rounded
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_finite, largest, noise
+from infla.operators.numbers.domains import Mesh, from_unit, half_length, residue
+from infla.operators.numbers.elementary import FUNCTIONS
+from infla.operators.numbers.sampling import require_finite
+from infla.operators.spaces.space import Space
+
+MAX_STEPS = 100  # ufuncs in a formula; the result of a longer one is known by its series alone
+AROUND = np.array([0, *10.0 ** -np.arange(2, 15, 2)]) + 1e-15  # of the interval, beside a root
+KNOWN_TO = 8  # times its samples: the most by which a value is off
+AFFINE = ("add", "subtract", "multiply", "divide", "negative")
+
+
+@dataclass(frozen=True)
+class Line:
+    """slope (x - root), held exactly. `doubt` is the size of the rounded numbers in the root."""
+
+    slope: Fraction = Fraction(1)
+    root: Fraction = Fraction(0)
+    doubt: float = 0
+    steps = 0
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        """The values at anchor + offset, a sum that is never rounded."""
+        gap = (anchor - arithmetic.number(self.root)) - residue(self.root, arithmetic)
+        slope = arithmetic.number(self.slope)
+        values = (gap + offset) * slope
+        if not tracked:
+            return Samples(values)
+        signs = noise.pattern(2, hash(self.root)).T.reshape(2, -1, *[1] * values.ndim)
+        steep = values * (signs[0] * (self.slope != 1)) + signs[1] * (self.doubt * slope)
+        sizes = (np.abs(gap) + np.abs(offset)) * slope
+        return Samples(values, steep * (arithmetic.eps / 2) + rounded(sizes, arithmetic.eps))
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that it is made of."""
+        yield self
+
+
+@dataclass(frozen=True)
+class Step:
+    """A ufunc of formulas and numbers."""
+
+    ufunc: np.ufunc
+    operands: tuple[Formula | Number, ...]
+    steps: int
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        """The values at anchor + offset."""
+        operands = [
+            x.at(anchor, offset, arithmetic, tracked)
+            if isinstance(x, Formula)
+            else constant(x, arithmetic, max(np.ndim(anchor), np.ndim(offset)))
+            for x in self.operands
+        ]
+        return through(self.ufunc, operands, arithmetic, tracked)
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that it is made of."""
+        return (line for x in self.operands if isinstance(x, Formula) for line in x.lines())
+
+
+Formula: TypeAlias = Line | Step
+
+
+def _affine(name: str, line: Line, number: Fraction, is_first: bool) -> Line | None:
+    """The line that is the sum, difference, product or quotient of one and a number."""
+    if name in ("add", "subtract"):
+        shift = number / line.slope * (1 if name == "add" else -1)
+        size = abs(float(shift)) * (number.denominator > 1 and is_rounded(float(number)))
+        sign = -1 if name == "subtract" and not is_first else 1
+        return Line(line.slope * sign, line.root - shift, line.doubt + size)
+    if not number or (name == "divide" and not is_first):
+        return None
+    return Line(
+        line.slope / number if name == "divide" else line.slope * number, line.root, line.doubt
+    )
+
+
+def formula_of(
+    ufunc: np.ufunc, operands: Sequence[Formula | Number], arithmetic: Arithmetic
+) -> Formula | None:
+    """The formula of a ufunc's result, or None. An operand that has no formula is None."""
+    name, first, last = ufunc.__name__, operands[0], operands[-1]
+    if first is None or last is None or not (arithmetic.is_double or name in FUNCTIONS):
+        return None
+    steps = 1 + sum(x.steps for x in operands if isinstance(x, Formula))
+    line, number = (first, last) if isinstance(first, Line) else (last, first)
+    if name == "negative":
+        name, number = "multiply", -1
+    if name in AFFINE and isinstance(line, Line) and isinstance(number, (float, int, Fraction)):
+        with suppress(OverflowError):
+            if found := _affine(name, line, Fraction(number), line is first):
+                return found
+    return Step(ufunc, tuple(operands), steps) if steps <= MAX_STEPS else None
+
+
+class Evaluated(Source):
+    """A formula on an interval. Narrow features are looked for where one of its lines is zero."""
+
+    def __init__(self, formula: Formula, space: Space, arithmetic: Arithmetic) -> None:
+        super().__init__(self.at, space, arithmetic)
+        self.formula, (a, b), self.checks = formula, space.interval, FEW_CHECKS
+        self.hints = sorted({float(x.root) for x in formula.lines() if a <= x.root <= b})
+
+    def on(self, interval: Mesh) -> Evaluated:
+        return Evaluated(self.formula, self.space.on(interval), self.arithmetic)
+
+    def sampled(self, anchor: Array, offset: Array, tracked: bool = True) -> Samples:
+        found = self.formula.at(anchor, offset, self.arithmetic, tracked)
+        if not is_finite(found.values).all():
+            require_finite(found.values, anchor + offset)
+        return found
+
+    def at(self, x: Array) -> Array:
+        return self.sampled(x, 0 * x, False).values
+
+    def _at_unit(self, t: Array) -> Samples:
+        """Each point is reached from the nearer end."""
+        ends, right = self.space.interval, np.asarray(t > 0, int)
+        offset = (t + (1 - 2 * right)) * half_length(ends, self.arithmetic)
+        if not all(isinstance(end, float) for end in ends):
+            offset = offset + np.array([residue(end, self.arithmetic) for end in ends])[right]
+        return self.sampled(self.arithmetic.array(ends)[right], offset)
+
+    def on_grid(self, shape: Shape) -> tuple[Array, Number]:
+        values, self.samples = self._at_unit(self.space.grid(shape[0], self.arithmetic))
+        self.last = len(values)
+        return values, largest(cast(Array, self.samples)) / self.arithmetic.eps
+
+    def miss(self, c: Array) -> Number:
+        arithmetic, (a, b) = self.arithmetic, self.space.interval
+        near = np.add.outer(self.hints, np.append(AROUND, -AROUND) * float(b - a)).ravel()
+        x = np.append(from_unit(self.checks, (a, b), DOUBLE), near)
+        x = arithmetic.array(x[(x > a) & (x < b)])
+        values, samples = self.sampled(x, 0 * x)
+        excused = KNOWN_TO * np.abs(cast(Array, samples)).max(axis=0)
+        return (np.abs(self.space.evaluate(c, x, arithmetic) - values) - excused).max(initial=0)
+
+    def inherited(self, n: int) -> Array | None:
+        return self.samples

@@ -1,0 +1,67 @@
+"""Values at points, with samples of their errors, through NumPy's ufuncs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from infla.operators.algebra.functionals import is_rounded
+from infla.operators.numbers import Arithmetic, Array, Number, is_finite, noise
+
+STEP = 2**12  # times an argument's error: the step of a difference quotient, far above rounding
+
+
+class Samples(NamedTuple):
+    """`noise` has one more axis in front, or is None if errors are not tracked."""
+
+    values: Array
+    noise: Array | None = None
+
+
+def on_one_side(z: Number) -> Number:
+    """Complex doubles with their zeros signed as those of x + 0j and 1j * y, for branch cuts."""
+    if not isinstance(z, np.ndarray) or z.dtype.kind != "c":
+        return z
+    z = z + 0j
+    np.copysign(z.real, z.imag, out=z.real, where=z.real == 0)
+    return z
+
+
+def rounded(values: Array, eps: Number) -> Array:
+    """Samples of one rounding in each value."""
+    signs = noise.pattern(values.size, noise.seed_of(values)).reshape(-1, *values.shape)
+    return np.asarray(signs * (np.abs(values) * (eps / 2)))
+
+
+def constant(x: Number, arithmetic: Arithmetic, dimensions: int) -> Samples:
+    """A user's number. If it may have been rounded, it errs at every point alike."""
+    value = arithmetic.number(x)
+    if isinstance(x, int) or not is_rounded(x):
+        return Samples(value)
+    signs = noise.pattern(1, hash(x)).reshape(-1, *[1] * dimensions)
+    return Samples(value, signs * (abs(value) * arithmetic.eps / 2))
+
+
+def through(
+    ufunc: np.ufunc, operands: Sequence[Samples], arithmetic: Arithmetic, tracked: bool
+) -> Samples:
+    """A ufunc's values, with its operands' errors passed on and its own rounding added."""
+    values = [on_one_side(x.values) for x in operands]
+    with np.errstate(all="ignore"):
+        result = arithmetic.array(arithmetic.apply(ufunc, *values))
+        if not tracked:
+            return Samples(result)
+        total = rounded(result, arithmetic.eps)
+        for i, (_, samples) in enumerate(operands):
+            if samples is None:
+                continue
+            if ufunc is np.add or ufunc is np.multiply:
+                total = total + (samples if ufunc is np.add else samples * values[1 - i])
+                continue
+            step = np.abs(samples).max(axis=0) * STEP
+            moved = arithmetic.apply(ufunc, *values[:i], values[i] + step, *values[i + 1 :])
+            slope = (moved - result) / np.where(step != 0, step, 1)
+            total = total + samples * np.where(is_finite(slope), slope, 0)
+    return Samples(result, total)

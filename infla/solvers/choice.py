@@ -1,0 +1,111 @@
+"""Which solver takes a linear problem: the adaptive QR on its pieces, or that of many short ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+from infla.adaptive.narrow import NarrowPanel
+from infla.adaptive.qr import SingularError
+from infla.adaptive.stopping import OutdoneError
+from infla.functions.fun import Data, Fun, as_fun, funs_in
+from infla.operators.algebra.base import Operator
+from infla.operators.algebra.expressions import Bound
+from infla.operators.numbers.errors import ConvergenceError, DomainError
+from infla.operators.numbers.precision import working
+from infla.operators.spaces.chebyshev import Chebyshev
+from infla.operators.spaces.space import Space
+from infla.problems.conditions import Conditions
+from infla.problems.nodal import UnsuitedError
+from infla.problems.problem import Posed, Problem, Setting, listed
+from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options
+from infla.solvers.pieces.linear import solve_by_pieces, waves_of
+from infla.solvers.solutions import Unknown, packed
+
+MANY_BLOCKS = 16  # unknowns times pieces, from which interlacing them is the dearer way
+WIDE_BAND = 160  # likewise those times a coefficient's length
+LONG_SOLVE, LEAST_COLUMNS = 5e6, 512  # the work, and the columns, after which pieces are weighed
+
+
+def is_dear(blocks: int, pieces: int, longest: int, has_cuts: bool) -> bool:
+    """Whether interlaced pieces make a wide band. Cuts give pieces of too unlike lengths, too."""
+    return has_cuts or (pieces > 1 and blocks >= MANY_BLOCKS) or blocks * longest > WIDE_BAND
+
+
+def may_cut(options: Options, method: Method, space: Space) -> bool:
+    """Whether the solver by pieces is offered."""
+    plain = method is ULTRASPHERICAL and options.n is None and type(space) is Chebyshev
+    return options.split and plain and working().is_double
+
+
+def starts_dear(
+    setting: Setting, count: int, coefficients: Sequence[Fun], data: Sequence[Fun]
+) -> bool:
+    """`is_dear`, of a problem's Funs."""
+    longest = max((len(x.c) for f in coefficients for x in f._pieces), default=0)
+    pieces = len(setting.mesh) - 1
+    return is_dear(count * pieces, pieces, longest, any(f._parts.cuts for f in data))
+
+
+def interlaced(
+    operator: Operator, conditions: Conditions, setting: Setting, data: Sequence[Fun]
+) -> Problem:
+    """The problem on its data's cuts or, if something in it is tied to one series, without them."""
+    if (finer := setting.with_cuts(data)) is not setting:
+        parts = (x for own in (operator, *(x for x, _ in conditions)) for x in own._walk())
+        if not any(isinstance(x, Bound) for x in parts):
+            with suppress(DomainError):
+                return Problem(operator, conditions, finer)
+    return Problem(operator, conditions, setting)
+
+
+def solve_linear(
+    linear: Posed, f: Data, options: Options, method: Method, _: object = None
+) -> list[Unknown]:
+    """The solutions at the working precision."""
+    operator, conditions, setting = linear
+
+    def by_qr(problem: Problem, f: Data, options: Options) -> list[Unknown]:
+        return method.solve(problem, *problem.data(f, options.tol), options)
+
+    if not options.split or not setting.space.has_points:
+        return by_qr(Problem(*linear), f, options)
+    parts = listed(f, operator._signature.columns)
+    sides = [
+        as_fun(x, setting.mesh, "the right-hand side", options.tol, setting.space) for x in parts
+    ]
+    coefficients = funs_in([operator, *(x for x, _ in conditions)])
+    data, is_offered = [*coefficients, *sides], may_cut(options, method, setting.space)
+    if is_offered and starts_dear(setting, len(sides), coefficients, data):
+        with suppress(UnsuitedError, SingularError):  # the QR tells what is wrong, if anything is
+            return [*solve_by_pieces(linear, sides, data, options)]
+        is_offered = False
+    problem = interlaced(operator, conditions, setting, data)
+    if not is_offered or not problem.structure.regular:
+        return by_qr(problem, packed(sides), options)
+
+    @cache
+    def waves() -> float:
+        with suppress(UnsuitedError):
+            return waves_of(linear, sides, data)
+        return math.inf
+
+    def is_outdone(n: int) -> bool:
+        """Waves need their coefficients anyway, and layers do not."""
+        return (
+            n > LEAST_COLUMNS and NarrowPanel.work(problem.matrix, n) > LONG_SOLVE and n > waves()
+        )
+
+    failure = None
+    try:
+        return by_qr(problem, packed(sides), replace(options, is_outdone=is_outdone))
+    except (OutdoneError, ConvergenceError) as error:
+        failure = error
+    with suppress(UnsuitedError, SingularError, ConvergenceError):
+        return [*solve_by_pieces(linear, sides, data, options)]
+    if isinstance(failure, ConvergenceError):
+        raise failure
+    return by_qr(problem, packed(sides), options)

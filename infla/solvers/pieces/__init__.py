@@ -1,0 +1,1 @@
+"""Problems on many short pieces, which choose themselves."""
