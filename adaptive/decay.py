@@ -45,9 +45,13 @@ def power_tail(c: Array, eps: Number) -> Number:
     if n < SHORTEST_LAW:
         return tail
     envelope = np.maximum.accumulate(np.abs(c[::-1]))[::-1]
+    runs = np.maximum.reduceat(np.abs(c), np.arange(0, n, GAP))
     for start, stop in ((n // 4, n // 2), (n * 3 // 4, int(n * UNTAPERED))):
         before, last = envelope[start], envelope[stop]
-        if is_algebraic(envelope[0], before, last, 1 - start / stop):
+        is_dense = (
+            np.sort(runs[start // GAP : stop // GAP + 1])[-2] * PLUNGE >= last
+        )  # not a lone wave
+        if is_dense and is_algebraic(envelope[0], before, last, 1 - start / stop):
             power = (log10(before) - log10(last)) / math.log10(stop / start)
             level = last * (stop / n) ** power
             tapered = power > 1 and level <= envelope[0] * eps ** (2 / 3)  # as low as a plateau

@@ -26,7 +26,7 @@ from infla.operators.matrices.bands import (
     vector_block,
 )
 from infla.operators.matrices.interlacing import Spread, share, spread_row
-from infla.operators.numbers import Arithmetic, Array, Number, largest, support
+from infla.operators.numbers import Arithmetic, Array, Number, support
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import using
 from infla.operators.spaces import forms
@@ -92,10 +92,10 @@ class Stored(Band):
 def inverse_scale(size: Array) -> Array:
     """About 1 / size: in double a power of two, so that scaling rounds nothing."""
     if size.dtype.hasobject:
-        return 1 / np.where(size != 0, size, largest(size) or 1 + size)
+        return 1 / np.where(size != 0, size, min(size[size != 0], default=1 + size))
     power = (size.view(np.int64) & EXPONENT).view(float)
     if not power.all():
-        power[power == 0] = power.max() or 1
+        power[power == 0] = power[power != 0].min() if power.any() else 1  # its datum must count
     if power.max() == np.inf:
         raise IllPosedError("the operator's entries overflow. Rescale the equation or the domain.")
     return np.asarray(1 / power)

@@ -148,8 +148,8 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
         if timed and self._kind.work(self.matrix, n) > LONG_WORK:
             raise TooLongError(
                 f"{n} columns with lower bandwidth {self.m} would take long; max_n= allows it. "
-                "Series are so long where the solution or a coefficient is not smooth: list any "
-                "kinks and knots in the domain, as in Fun(spline, spline.x)."
+                "Series are so long where the solution or a coefficient is not smooth. Leave out "
+                "any split=False, n= or method=, which keep the domain from being cut."
             )
 
     def _next_stop(self, start: int) -> int:

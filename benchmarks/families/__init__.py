@@ -1,6 +1,7 @@
 """Seeded families of problems with exact solutions, which hold each solver's estimate."""
 
 from benchmarks.families import (
+    cuts,
     digits,
     eigenvalues,
     integral,
@@ -20,6 +21,7 @@ FAMILIES = {
     "singular": (singular.KINDS, 60),
     "systems": (systems.KINDS, 120),
     "pieces": (pieces.KINDS, 120),
+    "cuts": (cuts.KINDS, 180),
     "integral": (integral.KINDS, 120),
     "nonlinear": (nonlinear.KINDS, 180),
     "eigenvalues": (eigenvalues.KINDS, 180),

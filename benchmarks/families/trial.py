@@ -44,13 +44,14 @@ def scale(rng):
 
 def points_of(u, rng):
     """Random points, and some that crowd toward each end, breakpoint and the steepest place."""
-    knots = np.array(u.domain, float)
+    knots = np.array([u.domain[0], *(piece.domain[1] for piece in u.pieces)], float)
     a, b = knots[0], knots[-1]
     even = np.linspace(a, b, 2001 if u(a).__class__.__module__ == "numpy" else 21)
     steepest = even[np.abs(u.diff()(even)).argmax()]
     near = (b - a) * np.append(np.logspace(-7, -1, 7), 0)
     around = np.add.outer([*knots[:: 1 + len(knots) // 8], steepest], np.append(near, -near))
-    return np.unique(np.clip([*rng.uniform(a, b, 20), *around.ravel()], a, b))
+    inner = (knots[:-1] + np.diff(knots) * 0.37)[:: 1 + len(knots) // 64]
+    return np.unique(np.clip([*rng.uniform(a, b, 20), *around.ravel(), *inner], a, b))
 
 
 def read(u, exact, rng, sensitivity=0, eps=EPS):

@@ -198,7 +198,8 @@ def _crossings(
     g: Series, turns: Array, knots: Array, formula: Formula | None, error: Number
 ) -> dict[Point, int]:
     """The places inside g's interval where it crosses a knot, each with the knot's index."""
-    found, (a, b), gap = {}, g.interval, slack(g.interval, g.arithmetic.eps)
+    found: dict[Point, int] = {}
+    (a, b), gap = g.interval, slack(g.interval, g.arithmetic.eps)
     for (low, high), values in zip(pairwise(turns), pairwise(g.evaluate(turns))):
         margin = error * (len(g.c) > 2)  # a knot that is only touched is not crossed
         first, last = np.searchsorted(knots, [min(values) + margin, max(values) - margin])
@@ -290,7 +291,8 @@ def composition(outer: Outer, inner: Piecewise) -> Piecewise:
             f, part = fs[index], _on_part(g, interval, inner.formula)
             relabelled = _stretched(f, part)
             found, more = ((relabelled,), {}) if relabelled else on_mesh([Composite(f, part)])
-            first, cuts = found[0], cuts | more if more else cuts
+            first = found[0]
+            cuts.update(more)
             if interval[0] in crossed and first.tracking and outer.has_jumps:
                 first = _with_play(first, pieces[-1], g, levels[crossed[interval[0]]])
             pieces += [replace(x, bits=min(f.bits, g.bits)) for x in (first, *found[1:])]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from infla.adaptive.chopping import within
-from infla.adaptive.decay import power_tail
+from infla.adaptive.decay import GAP, PLUNGE, power_tail
 from infla.functions.resolve import (
     BLURRED,
     LAST_SHARE,
@@ -69,7 +69,8 @@ def _noise(source: Source, c: Array, keep: int, floor: Number) -> Array:
     lost = padded(c, min(error_length(keep), n), arithmetic)
     lost[keep:] *= np.abs(lost[keep:]) > ABOVE_NOISE * max(plateau_level(c), floor / n**0.5)
     lost[:keep] *= arithmetic.eps / 2  # a formula's own constants err everywhere at once
-    if beyond := power_tail(c[:keep], arithmetic.eps):
+    goes_on = largest(c[keep:]) * PLUNGE >= largest(c[max(keep - GAP, 0) : keep])
+    if beyond := goes_on and power_tail(c[:keep], arithmetic.eps):
         last = slice(keep - keep // 4, keep)  # these have the place and the signs of the tail
         lost[last] += c[last] * (beyond / np.abs(c[last]).sum())
     samples = summed(lost * noise.pattern(1, seed), _scatter(source, c, keep, floor), arithmetic)

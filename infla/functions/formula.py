@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -38,15 +39,23 @@ class Line:
     doubt: float = 0
     steps = 0
 
+    def _numbers(self, arithmetic: Arithmetic) -> tuple[Number, ...]:
+        number = arithmetic.number
+        return number(self.root), residue(self.root, arithmetic), number(self.slope)
+
+    @cached_property
+    def _doubles(self) -> tuple[Number, ...]:
+        return self._numbers(DOUBLE)
+
     def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
         """The values at anchor + offset, a sum that is never rounded."""
-        gap = (anchor - arithmetic.number(self.root)) - residue(self.root, arithmetic)
-        slope = arithmetic.number(self.slope)
+        root, rest, slope = self._doubles if arithmetic.is_double else self._numbers(arithmetic)
+        gap = (anchor - root) - rest if root else anchor
         values = (gap + offset) * slope
         if not tracked:
             return Samples(values)
-        signs = noise.pattern(2, hash(self.root)).T.reshape(2, -1, *[1] * values.ndim)
-        steep = values * (signs[0] * (self.slope != 1)) + signs[1] * (self.doubt * slope)
+        signs = noise.pattern(2, hash(root)).T.reshape(2, -1, *[1] * values.ndim)
+        steep = values * (signs[0] * (slope != 1)) + signs[1] * (self.doubt * slope)
         sizes = (np.abs(gap) + np.abs(offset)) * slope
         return Samples(values, steep * (arithmetic.eps / 2) + rounded(sizes, arithmetic.eps))
 
@@ -151,9 +160,11 @@ class Evaluated(Source):
         near = np.add.outer(self.hints, np.append(AROUND, -AROUND) * float(b - a)).ravel()
         x = np.append(from_unit(self.checks, (a, b), DOUBLE), near)
         x = arithmetic.array(x[(x > a) & (x < b)])
-        values, samples = self.sampled(x, 0 * x)
-        excused = KNOWN_TO * np.abs(cast(Array, samples)).max(axis=0)
-        return (np.abs(self.space.evaluate(c, x, arithmetic) - values) - excused).max(initial=0)
+        misses = np.abs(self.space.evaluate(c, x, arithmetic) - self.at(x))
+        if (worst := largest(misses)) <= KNOWN_TO * arithmetic.eps * largest(c):
+            return worst
+        excused = KNOWN_TO * np.abs(cast(Array, self.sampled(x, 0 * x).noise)).max(axis=0)
+        return (misses - excused).max(initial=0)
 
     def inherited(self, n: int) -> Array | None:
         return self.samples

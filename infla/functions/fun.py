@@ -559,7 +559,7 @@ def funs_in(operators: Iterable[Operator]) -> list[Fun]:
     return [x.fun for operator in operators for x in operator._walk() if type(x) is FunCoefficient]
 
 
-def resolving(build: Callable[[], Item]) -> Item:  # type: ignore[misc]
+def resolving(build: Callable[[], Item]) -> Item:
     """What `build` returns; if it fails, its partial result becomes a Fun."""
     try:
         return build()

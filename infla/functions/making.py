@@ -42,6 +42,8 @@ def sampled(f: object, mesh: Mesh, tol: Number, space: Space | None, split: bool
         warn(
             f"the function returns doubles, so this Fun has about 16 correct digits, not "
             f"{arithmetic.digits}. Write it with mpmath's functions or NumPy's ufuncs."
+            + " Or else its period is a double: compute the ends inside precision(...)."
+            * spaces[0].is_periodic
         )
     return parts
 
@@ -71,7 +73,8 @@ class Inversion(Source):
         return Inversion(self.f, interval)
 
     def at(self, x: Array) -> Array:
-        return preimages(self.f, *self.arithmetic.array(self.f.interval), x)
+        a, b = self.arithmetic.array(self.f.interval)
+        return preimages(self.f, a, b, x)
 
     def sampled(self, anchor: Array, offset: Array) -> Samples:
         x = self.at(anchor + offset)

@@ -18,7 +18,7 @@ from infla.functions.construct import approximate
 from infla.functions.formula import Evaluated, Formula
 from infla.functions.resolve import at_most
 from infla.functions.sources import Resampling, Source
-from infla.functions.splitting import MAX_PIECES, TooManyError, cuts_of
+from infla.functions.splitting import MAX_PIECES, MERGED, TooManyError, cuts_of
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import DOUBLE, Number
 from infla.operators.numbers.domains import THIN, Mesh, Point, describe, intervals, merged, slack
@@ -64,6 +64,8 @@ def _in_pieces(source: Source, tol: Number, most: int) -> Pieces:
     for first in FIRST_CELLS if source.arithmetic.is_double else FIRST_CELLS[:1]:
         mesh, negligible = cuts_of(source, tol, first, most)
         parts = [source.on(interval) for interval in intervals(mesh)]
+        for part in parts if len(parts) <= FEW else ():  # their series may well be long
+            part.first = (max(*part.first, MERGED),)
         with suppress(ConvergenceError), at_most(ONE_SERIES):
             pieces = tuple(approximate(part, tol, negligible) for part in parts)
             source.coarse |= any(part.coarse for part in parts)

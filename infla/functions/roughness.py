@@ -90,13 +90,13 @@ def advice(series: Series) -> str:
     if from_end < NEAR_END:
         return (
             f"It is singular, or has a very thin layer, at the end x = {end}. Change the variable, "
-            "as x = t**2 smooths sqrt(x); put a breakpoint beside a layer; or, if it is bounded, "
-            "give solve or Fun a looser tol."
+            "as x = t**2 smooths sqrt(x); leave out any split=False, for a layer; or, if it is "
+            "bounded, give solve or Fun a looser tol."
         )
     places = int(np.log10(n / (b - a))) - 1
     x = show(round(from_unit(t, (a, b), DOUBLE), max(places, 0) or places + 1), DOUBLE.digits)
-    remedy = "Leave out space=, and put" if series.space.is_periodic else "Put"
+    remedy = "space=, and use periodic()" if series.space.is_periodic else "any split=False"
     return (
-        f"It has a kink, a jump, a pole or a thin layer near x = {x}. "
-        f"{remedy} a breakpoint at its exact place, as in domain=({show(a)}, {x}, {show(b)})."
+        f"It has a kink, a jump, a pole or a thin layer near x = {x}. Leave out {remedy}. If it is "
+        "singular there but bounded, give a looser tol."
     )

@@ -67,17 +67,22 @@ class Survey:
         The function's mean size: a smaller value need not be resolved beside itself.
     most
         The most unresolved cells.
+    is_lossy
+        Whether the source's own errors matter, and so are asked for; None before the first look.
     """
 
     source: Source
     level: Number
     most: int
     scale: Number = 0
+    is_lossy: bool | None = None
 
     def __post_init__(self) -> None:
         self.arithmetic = self.source.arithmetic
         self.ends = self.arithmetic.array(self.source.space.interval)
         self.length = self.ends[1] - self.ends[0]
+        margin = np.maximum(np.abs(self.ends), self.ulps(0 * self.ends)) * self.arithmetic.eps
+        self.inner = self.ends + margin * [1, -1]
 
     def ulps(self, x: Array) -> Array:
         """The spacing of numbers, as far as it matters."""
@@ -85,9 +90,10 @@ class Survey:
 
     def values(self, x: Array) -> Samples:
         """The function, which is never asked at an end."""
-        margin = np.maximum(np.abs(self.ends), self.ulps(0 * self.ends)) * self.arithmetic.eps
-        inside = np.minimum(np.maximum(x, self.ends[0] + margin[0]), self.ends[1] - margin[1])
+        inside = np.minimum(np.maximum(x, self.inner[0]), self.inner[1])
         spend(CALL + x.size * (SAMPLE_WORK + SAMPLE_STEPS * self.arithmetic.cost))
+        if self.is_lossy is False:
+            return Samples(self.source.at(inside.ravel()).reshape(x.shape))
         values, samples = self.source.sampled(inside.ravel(), 0 * inside.ravel())
         sizes = None if samples is None else np.abs(samples).max(axis=0).reshape(x.shape)
         return Samples(values.reshape(x.shape), sizes)
@@ -111,7 +117,10 @@ class Survey:
         jitter = slopes * (np.abs(a) + np.abs(b)) * eps / 2
         jitter = jitter if known is None else jitter + known.max(axis=1)
         self.scale = max(self.scale, (np.abs(values).mean(axis=1) * (b - a)).sum() / self.length)
-        floors = np.maximum(sizes, self.scale) * self.level + np.minimum(jitter, sizes * BLURRED)
+        heights = np.maximum(sizes, self.scale)
+        if known is not None and (known.max(axis=1) > ROUNDINGS * eps * heights).any():
+            self.is_lossy = True
+        floors = heights * self.level + np.minimum(jitter, heights * BLURRED)
         return c, errors, floors * ROUNDINGS
 
     def allow_noise(self) -> None:
@@ -161,7 +170,7 @@ def _kinks(cells: Survey, a: Array, b: Array) -> tuple[Array, Array]:
     """
     places, doubts, eps = (a + b) / 2, (b - a) / 2, cells.arithmetic.eps
     steps = 2 ** np.round(np.log2(DOUBLE.array(b - a)))
-    for step in (steps * x for x in WINDOWS):
+    for step in (steps * x for x in WINDOWS if len(a) and steps.min() * x * ZOOM < cells.length):
         x = (
             np.round(DOUBLE.array(a + b) / 2 / step) + np.arange(-ZOOM // 2, ZOOM // 2)[:, None]
         ) * step
@@ -195,10 +204,10 @@ def _kinks(cells: Survey, a: Array, b: Array) -> tuple[Array, Array]:
     return places - doubts, places + doubts
 
 
-def _edges(cells: Survey, mesh: Array) -> list[Point]:
+def _edges(cells: Survey, mesh: Array, rough: Array) -> list[Point]:
     """A point of each cell that is rough though its halves are not, or that cannot be halved."""
-    a, b, found, low, high = mesh[:-1], mesh[1:], [], [mesh[:0]], [mesh[:0]]
-    rough = cells.are_rough(a, b, ZOOM, True)
+    a, b, low, high = mesh[:-1], mesh[1:], [mesh[:0]], [mesh[:0]]
+    found: list[tuple[Number, Number]] = []
     while rough.any():
         a, b = a[rough], b[rough]
         if (narrow := cells.are_narrow(a, b)).any():
@@ -209,8 +218,7 @@ def _edges(cells: Survey, mesh: Array) -> list[Point]:
         rough = cells.are_rough(a, b, ZOOM, True)
         last = ~(rough[::2] | rough[1::2])
         low, high = [*low, a[::2][last]], [*high, b[1::2][last]]
-    if len(a := np.concatenate(low)):
-        found += zip(*_kinks(cells, a, np.concatenate(high)))
+    found += zip(*_kinks(cells, np.concatenate(low), np.concatenate(high)))
     points = sorted({roundest(low, high) for low, high in found})
     x = cells.arithmetic.array([cells.ends[0], *points, cells.ends[1]])
     wide = ~cells.are_narrow(x[:-1], x[1:])
@@ -262,9 +270,11 @@ def cuts_of(source: Source, tol: Number, first: int, most: int) -> tuple[Mesh, N
     inner = np.append(cells.ends[0] + cells.length * share, hints[hints < cells.ends[1]])
     start = np.sort(np.append(cells.ends, inner))
     with np.errstate(all="ignore"):
-        cells.fitted(start[:-1], start[1:], ZOOM, True)
-        cells.allow_noise()
-        edges = _edges(cells, start)
+        _, errors, floors = cells.fitted(start[:-1], start[1:], ZOOM, True)
+        cells.is_lossy = bool(cells.is_lossy) or first > 2 * ZOOM
+        if (rough := np.asarray(errors > floors, bool)).mean() > 1 / 4:
+            cells.allow_noise()
+        edges = _edges(cells, start, rough)
         mesh = _merged(cells, _halved(cells, arithmetic.array([low, *edges, high])))
     if len(mesh) > MAX_PIECES + 1:
         raise TooManyError("it needs too many pieces")

@@ -151,6 +151,8 @@ class Dual(Elementwise["Dual"]):
         if not all(isinstance(x, (Dual, Fun, Nodal)) or is_number(x) for x in operands):
             return cast(Dual, NotImplemented)
         name = ALIASES.get(ufunc.__name__, ufunc.__name__)
+        if name == "divide" and isinstance(operands[1], Fun) and not self.run.nodes:
+            return self * (1 / operands[1])  # the slope needs that too
         self._spend()
         scalar = all(x.scalar if isinstance(x, Dual) else is_number(x) for x in operands)
         duals = {

@@ -104,8 +104,8 @@ def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point)
         deltas, inner = _through(factor, inner, deltas, x), Product((factor, inner))
     if isinstance(operator, Applied):
         known = _through(operator._operands[0], Identity(), [], x)
-        pieces, own = cast(Fun, operator.argument)._pieces, funs_in(operator._operands)
-        mesh = common_mesh([mesh_from(pieces), operator._signature.mesh, *(f._mesh for f in own)])
+        pieces, data = cast(Fun, operator.argument)._pieces, funs_in(operator._operands)
+        mesh = common_mesh([mesh_from(pieces), operator._signature.mesh, *(f._mesh for f in data)])
         deltas += [d._replace(argument=restricted(pieces, mesh)) for d in known]
     return deltas
 

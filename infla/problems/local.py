@@ -5,6 +5,7 @@ As in `interfaces`, the conditions at a knot say that L u holds no delta functio
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -183,7 +184,9 @@ def _evaluation(operator: Evaluation, u: Local, nodes: Nodes) -> Local:
     mesh, ends = nodes.mesh, (float(nodes.mesh[0]), float(nodes.mesh[-1]))
     x, side = float(operator._place(ends)), operator._side
     gap = slack(ends) * {None: 0, "left": -1, "right": 1}[side]
-    p = min(max(int(np.searchsorted(mesh, x + gap, side or "right")) - 1, 0), len(mesh) - 2)
+    p = min(
+        max((bisect_left if side == "left" else bisect_right)(mesh, x + gap) - 1, 0), len(mesh) - 2
+    )
     t = 1 - (mesh[p + 1] - x) / nodes.half[p, 0] if x > mesh[p] else -1
     u = _derivative(Derivative(operator._order), Local(u.terms), nodes)
     return Local(readings=[Reading(term, p, min(t, 1)) for term in u.terms])

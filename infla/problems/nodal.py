@@ -1,4 +1,4 @@
-"""Functions as their values at the nodes of many pieces, in double. Every step is on all at once."""
+"""Functions as their values at the nodes of many pieces, in double, worked on all at once."""
 
 from __future__ import annotations
 
@@ -65,7 +65,8 @@ class Nodes:
                 if lossy.any():
                     other = Nodes(self.mesh, self.count, True)._by_series(f)
                     lossy &= ~(errors <= np.abs(cast(Array, other.noise)).max(axis=0))
-                    found = Samples(*(np.where(lossy, a, b) for a, b in zip(other, found)))
+                    samples = np.where(lossy, cast(Array, other.noise), cast(Array, found.noise))
+                    found = Samples(np.where(lossy, other.values, found.values), samples)
             self._known[id(f)] = f, self._nodal(found)
         return self._known[id(f)][1]
 
@@ -120,7 +121,7 @@ class Nodal(Elementwise["Nodal"]):
 
     @cached_property
     def series(self) -> Samples:
-        """The interpolants. Coefficients that are only rounding are dropped: derivatives swell them."""
+        """The interpolants. Mere rounding is dropped from them, as derivatives would swell it."""
         shape = len(self.nodes.half), self.nodes.count
         c = interpolated(values := np.broadcast_to(self.values, shape))
         c[np.abs(c) < np.abs(values).max(axis=1, keepdims=True) * (DOUBLE.eps / 2)] = 0

@@ -1,4 +1,4 @@
-"""Which solver takes a linear problem: the adaptive QR on its pieces, or that of many short ones."""
+"""Which solver takes a linear problem: the adaptive QR, or collocation on many short pieces."""
 
 from __future__ import annotations
 
@@ -8,16 +8,21 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.qr import SingularError
 from infla.adaptive.stopping import OutdoneError
+from infla.functions.formula import Step
 from infla.functions.fun import Data, Fun, as_fun, funs_in
+from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.expressions import Bound
 from infla.operators.numbers.errors import ConvergenceError, DomainError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import Chebyshev
 from infla.operators.spaces.space import Space
+from infla.operators.spaces.transforms import SMALL, grid_size, to_values
 from infla.problems.conditions import Conditions
 from infla.problems.nodal import UnsuitedError
 from infla.problems.problem import Posed, Problem, Setting, listed
@@ -28,11 +33,12 @@ from infla.solvers.solutions import Unknown, packed
 MANY_BLOCKS = 16  # unknowns times pieces, from which interlacing them is the dearer way
 WIDE_BAND = 160  # likewise those times a coefficient's length
 LONG_SOLVE, LEAST_COLUMNS = 5e6, 512  # the work, and the columns, after which pieces are weighed
+DWARFED = 1e-4  # a coefficient's median size over its largest, at which four digits are lost
 
 
-def is_dear(blocks: int, pieces: int, longest: int, has_cuts: bool) -> bool:
-    """Whether interlaced pieces make a wide band. Cuts give pieces of too unlike lengths, too."""
-    return has_cuts or (pieces > 1 and blocks >= MANY_BLOCKS) or blocks * longest > WIDE_BAND
+def is_dear(blocks: int, pieces: int, longest: int, is_uneven: bool) -> bool:
+    """Whether interlaced pieces make a wide band, or would lose the digits of uneven data."""
+    return is_uneven or (pieces > 1 and blocks >= MANY_BLOCKS) or blocks * longest > WIDE_BAND
 
 
 def may_cut(options: Options, method: Method, space: Space) -> bool:
@@ -41,13 +47,28 @@ def may_cut(options: Options, method: Method, space: Space) -> bool:
     return options.split and plain and working().is_double
 
 
+def _spans_decades(f: Fun) -> bool:
+    """Whether a formula is so small on much of the domain that its series has lost digits there."""
+    c = f._pieces[0].c
+    if not isinstance(f._parts.formula, Step) or not 2 < len(c) <= WIDE_BAND:
+        return False
+    sizes = np.sort(np.abs(to_values(c, max(grid_size(len(c)), SMALL), f._pieces[0].arithmetic)))
+    return bool(sizes[len(sizes) // 2] < DWARFED * sizes[-1])
+
+
 def starts_dear(
     setting: Setting, count: int, coefficients: Sequence[Fun], data: Sequence[Fun]
 ) -> bool:
     """`is_dear`, of a problem's Funs."""
     longest = max((len(x.c) for f in coefficients for x in f._pieces), default=0)
     pieces = len(setting.mesh) - 1
-    return is_dear(count * pieces, pieces, longest, any(f._parts.cuts for f in data))
+    is_uneven = any(f._parts.cuts for f in data) or any(map(_spans_decades, coefficients))
+    return is_dear(count * pieces, pieces, longest, is_uneven)
+
+
+def is_tied(operator: Operator) -> bool:
+    """Whether an operator reads the coefficients of one series, which must then not be cut."""
+    return isinstance(operator, Bound) or rules.split.is_same(type(operator), Operator, tuple)
 
 
 def interlaced(
@@ -56,8 +77,8 @@ def interlaced(
     """The problem on its data's cuts or, if something in it is tied to one series, without them."""
     if (finer := setting.with_cuts(data)) is not setting:
         parts = (x for own in (operator, *(x for x, _ in conditions)) for x in own._walk())
-        if not any(isinstance(x, Bound) for x in parts):
-            with suppress(DomainError):
+        if not any(is_tied(x) for x in parts):
+            with suppress(DomainError):  # there may be too many
                 return Problem(operator, conditions, finer)
     return Problem(operator, conditions, setting)
 
@@ -80,9 +101,14 @@ def solve_linear(
     coefficients = funs_in([operator, *(x for x, _ in conditions)])
     data, is_offered = [*coefficients, *sides], may_cut(options, method, setting.space)
     if is_offered and starts_dear(setting, len(sides), coefficients, data):
-        with suppress(UnsuitedError, SingularError):  # the QR tells what is wrong, if anything is
+        try:
             return [*solve_by_pieces(linear, sides, data, options)]
-        is_offered = False
+        except (UnsuitedError, SingularError):  # the QR tells what is wrong, if anything is
+            is_offered = False
+        except ConvergenceError:  # long waves may suit a few long series
+            if len(sides) * (len(setting.with_cuts(data).mesh) - 1) > MANY_BLOCKS:
+                raise
+            is_offered = False
     problem = interlaced(operator, conditions, setting, data)
     if not is_offered or not problem.structure.regular:
         return by_qr(problem, packed(sides), options)

@@ -32,6 +32,12 @@ class Rule(Generic[_Result]):
 
         return add
 
+    def is_same(self, first: type, second: type, *others: type) -> bool:
+        """Whether two types of the first argument get the same function."""
+        return self._dispatcher.dispatch(first, *others) is self._dispatcher.dispatch(
+            second, *others
+        )
+
     def __call__(self, *arguments: object) -> _Result:
         result: _Result = (self._chosen(*map(type, arguments)) or self._dispatcher)(*arguments)
         return result

@@ -53,11 +53,12 @@ def _turned(cos: Array, sin: Array, quarters: int) -> tuple[Array, Array]:
 
 def _waves(k: Array, turns: Fraction, arithmetic: Arithmetic) -> tuple[Array, Array]:
     """cos and sin of 2 pi k turns. Whole turns are first taken off, exactly."""
-    quarters = np.array(
-        [4 * turns.numerator * j % (4 * turns.denominator) for j in k.tolist()], object
-    )
-    which, rest = (quarters // turns.denominator).astype(int), quarters % turns.denominator
-    angles = arithmetic.array([Fraction(x, turns.denominator) for x in rest]) * (arithmetic.pi / 2)
+    top, bottom = turns.numerator, turns.denominator
+    fits = arithmetic.is_double and 4 * bottom * int(k.max(initial=1)) < 2**DOUBLE.bits
+    quarters = k.astype(int if fits else object) * (4 * top) % (4 * bottom)
+    which, rest = (quarters // bottom).astype(int), quarters % bottom
+    shares = rest / bottom if arithmetic.is_double else [Fraction(x, bottom) for x in rest]
+    angles = arithmetic.array(shares) * (arithmetic.pi / 2)
     cos, sin = (arithmetic.apply(f, angles) for f in (np.cos, np.sin))
     options = [_turned(cos, sin, q) for q in range(4)]
     return np.choose(which, [x for x, _ in options]), np.choose(which, [y for _, y in options])

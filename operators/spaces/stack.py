@@ -41,7 +41,7 @@ class Stack(NamedTuple):
         return Stack(mesh, np.ascontiguousarray(np.hstack(pieces)), starts)
 
     def on(self, mesh: Array, t: Array) -> Array:
-        """Each row's values at the points t of each piece of another mesh, which are not rounded."""
+        """Each row's values at the points t, not rounded, of each piece of another mesh."""
         a, b = mesh[:-1, None], mesh[1:, None]
         offsets = (b - a) / 2 * (1 + t)
         x = np.minimum(a + offsets, np.nextafter(b, a))

@@ -460,7 +460,7 @@ def test_array_functions_that_mean_the_same():
 @pytest.mark.parametrize(
     ("mistake", "remedy"),
     [
-        (lambda: x > 0.5, "np.maximum"),
+        (lambda: 0 < x < 0.5, "np.where"),
         (lambda: solve(D**2 == 1, bc=dirichlet(0)), "two sides"),
         (lambda: D @ (1 + x) @ D, "a \\* D"),
         (lambda: solve(1 + Volterra(lambda x: x), 1), "f\\(x, y\\)"),

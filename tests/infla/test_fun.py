@@ -210,14 +210,14 @@ def test_errors(wrong, error, words):
 
 def test_a_kink_is_located():
     with pytest.raises(ConvergenceError, match=r"near x = 0\.312") as caught:
-        Fun(lambda x: abs(x - 0.3123))
+        Fun(lambda x: abs(x - 0.3123), split=False)
     assert caught.value.partial(0.8123) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("formula", [lambda x: 1 / (1 + np.exp(x)), lambda x: np.log(np.cosh(x))])
 def test_a_step_of_huge_range_is_named_with_its_remedy(formula):
     with pytest.raises(IllPosedError, match="in one step"):
-        formula(Fun.identity((-40, 40)))
+        formula(Fun(lambda x: x, (-40, 40)))
     assert Fun(formula, (-40, 40))(0.5) == pytest.approx(formula(0.5), abs=1e-13)
 
 

@@ -106,9 +106,9 @@ class Counted:
 )
 def test_rough_data_are_refused_long_before_the_limit(rough):
     with pytest.raises(ConvergenceError, match="cannot be resolved"):
-        solve(D**2, f := Counted(rough), dirichlet(0))
+        solve(D**2, f := Counted(rough), dirichlet(0), split=False)
     with pytest.raises(ConvergenceError, match="cannot be resolved"):
-        solve(D**2, g := Counted(rough), dirichlet(0), digits=30)
+        solve(D**2, g := Counted(rough), dirichlet(0), digits=30, split=False)
     with pytest.raises(ConvergenceError, match="cannot be resolved"):
         Fun2(h := Counted(lambda x, y: rough(x - y)))
     assert f.calls < 2**17 and g.calls < 2**13 and h.calls < 2**19
@@ -136,14 +136,15 @@ def test_hard_data_above_double_are_not_refused():
         assert abs(np.tanh(30 * Fun.identity())(0.01) - mp.tanh(30 * mp.mpf(0.01))) < 1e-19
 
 
-def test_a_spline_as_a_coefficient_is_refused_early_and_its_knots_mend_it():
+def test_a_spline_as_one_series_is_refused_early_and_cuts_mend_it():
     knots = np.linspace(0, 1, 20)
     spline = CubicSpline(knots, np.random.default_rng(2).uniform(0.2, 1, 20))
-    with pytest.raises(ConvergenceError, match=r"Fun\(spline, spline.x\)") as caught:
-        solve(Fun(spline, (0, 1)) * D + 1, 0, dirichlet(left=1))
+    with pytest.raises(ConvergenceError, match="Leave out split=False") as caught:
+        solve(Fun(spline, (0, 1), split=False) * D + 1, 0, dirichlet(left=1), split=False)
     assert caught.value.partial.report.n <= 2048
-    u = solve(Fun(spline, spline.x) * D + 1, 0, dirichlet(left=1))
-    assert u(1) == pytest.approx(math.exp(-mp.quad(lambda t: 1 / spline(float(t)), knots)))
+    u = solve(Fun(spline, (0, 1)) * D + 1, 0, dirichlet(left=1))
+    exact = math.exp(-mp.quad(lambda t: 1 / spline(float(t)), knots))
+    assert abs(u(1) - exact) <= u.report.error < 1e-13
 
 
 def test_a_wide_band_that_promises_nothing_is_given_up_early():
@@ -236,8 +237,8 @@ def test_a_short_step_after_a_long_one_is_not_convergence(offset, tol):
         )
 
 
-def test_a_spline_without_its_knots_in_newtons_method():
+def test_a_spline_in_newtons_method():
     knots = np.linspace(0, 1, 12)
-    a = Fun(CubicSpline(knots, np.sin(5 * knots)), (0, 1))
-    with pytest.raises(ConvergenceError, match=r"Fun\(spline, spline.x\)"):
-        solve(lambda x, u: u.diff(2) + a * u**2 - 1, bc=dirichlet(0))
+    a, x = Fun(CubicSpline(knots, np.sin(5 * knots)), (0, 1)), Fun.identity((0, 1))
+    u = solve(lambda x, u: u.diff(2) + a * u**2, 2 + a * (x * x - x) ** 2, dirichlet(0))
+    assert abs(u(0.37) - 0.37 * (0.37 - 1)) <= u.report.error < 1e-14

@@ -20,11 +20,10 @@ def started(equation):
 @pytest.mark.parametrize(
     ("equation", "words"),
     [
-        (lambda x, u: u.diff() - SPLINE(x), r"Fun\(spline, spline.x\)"),
+        (lambda x, u: u.diff() - SPLINE(x), r"Fun\(g, domain\)"),
         (lambda x, u: u.diff() - make_interp_spline(KNOTS, KNOTS)(x), "not a float"),
-        (lambda x, u: u.diff() - np.interp(x, KNOTS, KNOTS), "kinks and knots"),
         (lambda x, u: u.diff() - math.sin(x), r"np.sin\(x\)"),
-        (lambda x, u: u.diff() - SPLINE(u), "np.polyfit"),
+        (lambda x, u: u.diff() - SPLINE(u), r"Fun\(g, \(low, high\)\)\(u\)"),
         (lambda x, y: [y[1], -y[0]], "its own argument"),
         (lambda x, y: [-z for z in y], "its own argument"),
         (lambda x, u: np.vstack([u.diff() - 1]), "return a list"),
@@ -32,7 +31,6 @@ def started(equation):
         (lambda x, u: u.diff(x), r"u.diff\(2\)"),
         (lambda x, u: u.diff() - x.diff("x"), r"u.diff\(2\)"),
         (lambda x, u: u.diff() - u(x / 2), "last solution as data"),
-        (lambda x, u: u.diff() - np.exp(x)(x / 2), r"f\(g\(t\)\)"),
     ],
 )
 def test_the_message_names_the_remedy(equation, words):
@@ -41,10 +39,10 @@ def test_the_message_names_the_remedy(equation, words):
 
 
 def test_the_remedies_work():
-    table = started(lambda x, u: u.diff() - Fun(SPLINE, SPLINE.x))
+    table = started(lambda x, u: u.diff() - Fun(SPLINE, (0, 1)))
     assert table(1) == pytest.approx(SPLINE.integrate(0, 1), abs=1e-14)
-    fit = started(lambda x, u: u.diff() - np.polyval(np.polyfit(KNOTS, SPLINE(KNOTS), 8), u) / 2)
-    assert fit(1) == pytest.approx(np.log(2), abs=1e-8)
+    fit = started(lambda x, u: u.diff() - Fun(SPLINE, (-1, 1))(u) / 2)
+    assert fit(1) == pytest.approx(np.log(2), abs=1e-5)  # the spline is exp to that error
     last = x
     for _ in range(12):
         last = solve(D, Fun(lambda t, u=last: u(t / 2), (0, 1)), dirichlet(left=1))

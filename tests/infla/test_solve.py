@@ -90,7 +90,7 @@ def test_the_main_job_at_full_size():
 def test_a_wide_band_in_a_high_order_term():
     a, u = 2 + np.cos(150 * x), np.sin(5 * x)
     L = a * D**3 + 1j * a * D + 1
-    found = solve(L, L @ u, matching(lambda x: mp.sin(5 * x), (-1, 0), (1, 0), (1, 1)))
+    found = solve(L, L @ u, matching(lambda x: mp.sin(5 * x), (-1, 0), (1, 0), (1, 1)), split=False)
     assert found.report.m > 190
     assert_solves(found, lambda x: mp.sin(5 * x))
 

@@ -194,3 +194,22 @@ def test_legendre_series_on_pieces_and_in_integral_equations():
     assert_solves(v, lambda x: mp.exp(-x) if x < mp.log(2) else (1 + mp.log(2) - x) / 2)
     assert {type(space) for space in (*u.space, *v.space)} == {Legendre}
     assert_solves(solve(1 + Volterra(lambda x, y: x - y), 1, space=Legendre((0, 2))), mp.cos)
+
+
+@pytest.mark.parametrize("size", [1, 1e-3, 1e-8])
+@pytest.mark.parametrize("waves", [16, 17, 36, 1024])
+def test_a_lone_wave_is_no_slow_tail(size, waves):
+    space = Fourier((0, 2 * np.pi))
+    u = solve(Derivative() + 1, lambda t: 1 + size * np.cos(waves * t), space=space)
+    assert abs(u(0) - 1 - size / (1 + waves**2)) <= u.report.error < 1e-11
+
+
+@pytest.mark.parametrize("mean", [1e-9, 1e-11])
+def test_a_small_mean_leaves_no_periodic_solution(mean):
+    with pytest.raises(IllPosedError, match="zero mean"):
+        solve(
+            Derivative(2),
+            lambda t: mean + np.cos(t),
+            [(Integral(), 0)],
+            space=Fourier((0, 2 * np.pi)),
+        )

@@ -78,7 +78,9 @@ class Map:
         def times(x: Array) -> Array:
             y = self.times(x)
             rest = y - np.einsum("ij,j", basis, np.einsum("ij,i", basis.conj(), y))
-            return np.asarray(rest * (largest(rest) > DOUBLE.eps * len(basis.T) * largest(y)))
+            return np.asarray(
+                rest * (largest(rest) > max(DOUBLE.eps * len(basis.T), NIL) * largest(y))
+            )
 
         return Map(times, self.n, self.dtype)
 

@@ -3,28 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
+from infla.adaptive.effort import QUICK_WORK, allowing
 from infla.adaptive.progress import watching
-from infla.functions.fun import Data, Fun
+from infla.adaptive.qr import SingularError
+from infla.functions.fun import Data, Fun, funs_in
 from infla.operators.algebra.base import OnSequences, OnSystems, Operator
 from infla.operators.algebra.expressions import Identity, widened
 from infla.operators.numbers import DOUBLE, Array, Number, given, is_number, log10, show, whole
 from infla.operators.numbers.domains import Domain
-from infla.operators.numbers.errors import ConvergenceError, IllPosedError, warn
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError, InflaError, warn
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
 from infla.problems.balance import balanced
 from infla.problems.conditions import Listed, parsed
+from infla.problems.nodal import UnsuitedError
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem, as_operator, common_setting
+from infla.solvers.choice import MANY_BLOCKS, is_tied, may_cut, starts_dear
 from infla.solvers.digits import to_digits
 from infla.solvers.eigen.moves import fewest_columns
+from infla.solvers.eigen.pieces import ShiftedByPieces, search_by_pieces
 from infla.solvers.eigen.refine import Pair, Refinement
-from infla.solvers.eigen.search import search
+from infla.solvers.eigen.search import Cluster, search
+from infla.solvers.eigen.shifted import Factored, Shifted
+from infla.solvers.linear.solver import ULTRASPHERICAL, Options
 from infla.solvers.report import DATA_ROUNDINGS, Report
 from infla.solvers.solutions import SequenceSolution, Solution
 
@@ -41,6 +50,7 @@ class Keywords(TypedDict, total=False):
     space: Space | None
     digits: int | None
     max_n: int | None
+    split: bool
     progress: bool | None
 
 
@@ -67,6 +77,7 @@ def eigs(  # type: ignore[misc]
     space: Space | None = None,
     digits: int | None = None,
     max_n: int | None = None,
+    split: bool = True,
     progress: bool | None = None,
 ) -> tuple[Array, Sequence[object]]:
     """The k eigenvalues of L u = value M u nearest sigma, and their eigenfunctions.
@@ -84,7 +95,7 @@ def eigs(  # type: ignore[misc]
         How many values, counted with their multiplicities; at most 1,000.
     sigma
         The point that they are nearest to. It may be an eigenvalue.
-    domain, space, digits, max_n, progress
+    domain, space, digits, max_n, split, progress
         As for `solve`. `digits` applies to the eigenvalues.
 
     Returns
@@ -128,8 +139,12 @@ def eigs(  # type: ignore[misc]
     if (k := whole(k, "k", 1)) > MAX_K:
         raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
     limit = None if max_n is None else whole(max_n, "max_n", fewest_columns(k))
-    setting = common_setting([operator, mass, *(x for x, _ in conditions)], [], domain, space)
+    operators = [operator, mass, *(x for x, _ in conditions)]
+    setting = common_setting(operators, [], domain, space)
+    if split and not any(is_tied(x) for own in operators for x in own._walk()):
+        setting = setting.with_cuts(funs_in(operators))
     units = (1.0,) * operator._signature.columns
+    by_pieces = digits is None and may_cut(Options(split=split), ULTRASPHERICAL, setting.space)
     with using(DOUBLE):
         pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units))
     target = DOUBLE.number(given(sigma, "sigma"))
@@ -139,17 +154,18 @@ def eigs(  # type: ignore[misc]
         return float(f"{float(abs(pair.value - target)):.13e}"), pair.value.real, pair.value.imag
 
     def attempt(_: object) -> list[Pair]:
-        pairs = [x for cluster in clusters for x in Refinement(pencil, cluster, limit).pairs()]
+        pairs = [x for cluster in clusters for x in Refinement(at, cluster, limit).pairs()]
         return sorted(pairs, key=rank)[:k]
 
     with watching("eigenvalues", progress):
         with using(DOUBLE):
             try:
-                clusters = search(pencil, k, target, limit)
+                clusters, at = _found(pencil, k, target, limit, by_pieces)
                 rough = attempt(None)
             except ConvergenceError as error:
-                problem = Problem(pencil.L - target * pencil.M, pencil.conditions, setting)
-                error.args = (f"{error}{problem.singular_hint()}",)
+                with suppress(InflaError):
+                    problem = Problem(pencil.L - target * pencil.M, pencil.conditions, setting)
+                    error.args = (f"{error}{problem.singular_hint()}",)
                 raise
         _require_some(rough)
         if digits is None:
@@ -162,6 +178,30 @@ def eigs(  # type: ignore[misc]
                 error.partial = error.partial and _result(np.atleast_1d(error.partial).tolist())
                 raise
     return _result(pairs)
+
+
+def _found(
+    pencil: Pencil, k: int, sigma: complex, max_n: int | None, by_pieces: bool
+) -> tuple[list[Cluster], Callable[[Number], Factored]]:
+    """The clusters, and how to factor the pencil beside each: by the cheaper solver, if it can."""
+
+    def on_pieces() -> tuple[list[Cluster], Callable[[Number], Factored]]:
+        clusters, mesher = search_by_pieces(pencil, k, sigma, max_n)
+        return clusters, partial(ShiftedByPieces, pencil, mesher)
+
+    data, count = funs_in([pencil.L, pencil.M]), len(pencil.units)
+    if by_pieces and starts_dear(pencil.setting, count, data, data):
+        by_pieces = False
+        few = count * (len(pencil.setting.mesh) - 1) <= MANY_BLOCKS
+        with suppress(UnsuitedError, *[SingularError, ConvergenceError] * few):
+            return on_pieces()
+    try:
+        return search(pencil, k, sigma, max_n), partial(Shifted, pencil)
+    except ConvergenceError:
+        with suppress(UnsuitedError, InflaError), allowing(QUICK_WORK):
+            if by_pieces:
+                return on_pieces()
+        raise
 
 
 def _result(pairs: list[Pair]) -> tuple[Array, Sequence[object]]:

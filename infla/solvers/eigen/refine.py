@@ -8,12 +8,12 @@ what makes an eigenvalue of a non-normal operator sensitive, however small its r
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from infla.adaptive.decay import power_tail
-from infla.adaptive.estimate import MEASURED, SPREAD, Perturbations
+from infla.adaptive.estimate import MEASURED, SPREAD
 from infla.adaptive.progress import tick
 from infla.functions.fun import Several
 from infla.operators.numbers import (
@@ -29,11 +29,9 @@ from infla.operators.numbers import (
 )
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
-from infla.problems.pencil import Pencil
 from infla.solvers.eigen import small
 from infla.solvers.eigen.search import Cluster
-from infla.solvers.eigen.shifted import Shifted
-from infla.solvers.linear import uncertainty
+from infla.solvers.eigen.shifted import Factored
 from infla.solvers.linear.solver import Options
 from infla.solvers.report import Lazy, Report
 from infla.solvers.solutions import Unknown, packed, with_report
@@ -42,7 +40,6 @@ ASIDE = 10  # times its width: how far the shift stands from a cluster
 SIMPLE_OFFSET, CLUSTER_OFFSET = 1e-9, 1e-4  # of the gap, at least: the contraction of each step
 LEAST_OFFSET = 1e-15  # of the value, so that the shift is another number
 ROOM, FEWEST_TRIED = 8, 2**14  # times the rough vectors' length, and outright: the most columns
-UNDERSTATED = 1000  # by which the images' forecast size is lowered, to set their tolerance
 STILL, NOISE = 64, 16  # roundings: a basis that has stopped moving; a part that is not there
 DIAGONALISABLE = 100  # the condition of its vectors, up to which a cluster is not defective
 FIRST_ORDER = 1 / 20  # of the gap: a larger error shows only the pseudospectrum
@@ -64,18 +61,18 @@ def _stacked(vectors: list[Array]) -> Array:
 
 
 class Refinement:
-    """One cluster, with a QR at a shift close beside it."""
+    """One cluster, with the factors `at` a shift close beside it."""
 
-    def __init__(self, pencil: Pencil, cluster: Cluster, max_n: int | None) -> None:
+    def __init__(
+        self, at: Callable[[Number], Factored], cluster: Cluster, max_n: int | None
+    ) -> None:
         self.arithmetic, self.gap, self.size = working(), cluster.gap, len(cluster.values)
         centre, vectors = complex(cluster.values.mean()), cluster.vectors
         width = np.abs(cluster.values - centre).max()
         least = self.gap * (SIMPLE_OFFSET if self.size == 1 else CLUSTER_OFFSET)
         offset = max(ASIDE * width, least, abs(centre) * LEAST_OFFSET)
         on_axis = abs(centre.imag) <= offset / ASIDE
-        self.shifted = Shifted(
-            pencil, self.arithmetic.number((centre.real if on_axis else centre) + offset)
-        )
+        self.shifted = at(self.arithmetic.number((centre.real if on_axis else centre) + offset))
         if on_axis and self.shifted.is_real():
             both = np.vstack([vectors.real, vectors.imag])
             vectors = np.linalg.svd(both, full_matrices=False)[2][: self.size]
@@ -84,22 +81,14 @@ class Refinement:
         self.basis = small.orthonormal(self.arithmetic.array(vectors))
         self._iterate(Options(max_n=max_n, limit=max(ROOM * vectors.shape[1], FEWEST_TRIED)))
 
-    def _solved(self, u: Array, options: Options, growth: Number) -> Array:
-        solver, stride = self.shifted.solver, self.shifted.mass.stride
-        reference = tuple(
-            gauge.peak(u)[0] * growth / UNDERSTATED for gauge in solver.gauges if growth
-        )
-        options = replace(options, reference=reference)
-        outcome = solver.grow(self.shifted.times_mass(u), options)
-        self.columns, self.last = len(outcome.u), (outcome, options)
-        return outcome.u[: max(outcome.lengths or [len(outcome.u)]) * stride]
-
     def _iterate(self, options: Options) -> None:
         """Leave the basis, and H less the shift, once the subspace has stopped moving."""
         before, growth = math.inf, 0
         for _ in range(self.arithmetic.digits // 2 + 4):
             tick(f"refining {complex(self.shifted.shift):.6g}")
-            both = _stacked([*self.basis, *(self._solved(u, options, growth) for u in self.basis)])
+            both = _stacked(
+                [*self.basis, *(self.shifted.solved(u, options, growth) for u in self.basis)]
+            )
             old, images = both[: self.size], both[self.size :]
             self.basis = small.orthonormal(images)
             # A basis = M basis H, as A images = M old and old lies in the span of the images.
@@ -113,18 +102,16 @@ class Refinement:
 
     def _measure(self) -> None:
         """How far H may be off, and how far the basis."""
-        shifted, basis, qr = self.shifted, self.basis, self.shifted.qr
-        n, eps = max(self.columns, basis.shape[1]), uncertainty.entry_eps(shifted.problem)
+        shifted, basis, inverse = self.shifted, self.basis, self.shifted.inverse
+        n = max(shifted.columns, basis.shape[1])
         masses = _stacked([shifted.times_mass(u) for u in basis])
-        left = small.orthonormal(qr.solve_adjoint(basis, n))
+        left = small.orthonormal(inverse.solve_adjoint(basis, n))
         overlap = np.array([dot(y, masses) for y in left])
         left = small.inverse(overlap).conj().dot(left)
         self.data = self.rounding = self.spread = 0
-        self.slip = tail = max(shifted.solver.tails(*self.last)) / norm(self.last[0].u)
+        self.slip = tail = shifted.tail()
         for u, f in zip(basis, self.small.dot(masses)):
-            scheme = shifted.solver.scheme
-            doubt = uncertainty.operator_doubt(scheme, scheme.blocks(u))
-            perturbations = Perturbations.of(qr.matrix, f, u, (None, doubt), eps)
+            perturbations = shifted.perturbations(f, u)
             b = perturbations.right_sides(noise.SAMPLES)
             for w in left:
                 scatter, operator, _ = perturbations.effects(w)
@@ -133,21 +120,14 @@ class Refinement:
             along = np.array([dot(w, b) for w in left]).T.dot(masses)
             length = max(b.shape[1], along.shape[1])
             b = padded(b, length, self.arithmetic, -1) - padded(along, length, self.arithmetic, -1)
-            moves, wide = qr.solve(b[:, : n + qr.m], n), padded(basis, n, self.arithmetic, -1)
+            moves, wide = (
+                inverse.solve(b[:, : n + shifted.m], n),
+                padded(basis, n, self.arithmetic, -1),
+            )
             moves = moves - moves.dot(wide.conj().T).dot(wide)
-            sizes = [max(gauge.peak(x)[0] for gauge in shifted.solver.gauges) for x in moves]
+            sizes = [max(gauge.peak(x)[0] for gauge in shifted.gauges) for x in moves]
             self.spread = max(self.spread, SPREAD * 2 * max(sizes[:-1]))
             self.slip = max(self.slip, MEASURED * 2 * sizes[-1] + tail)
-
-    def _in_users_units(self, u: Array) -> Array:
-        return u * np.resize(np.repeat(self.shifted.units, self.shifted.problem.pieces), len(u))
-
-    def _inner(self, u: Array, v: Array) -> Number:
-        """The L2 inner product, or that of sequences."""
-        u, v = self._in_users_units(u), self._in_users_units(v)
-        problem, blocks = self.shifted.problem, self.shifted.solver.scheme.blocks
-        parts = zip(problem.spaces, blocks(u), blocks(v))
-        return sum(space.inner(a, b, self.arithmetic) for space, a, b in parts)
 
     def _split(self, change: Number) -> tuple[Array, Array, Number, Number]:
         """The values less the shift, the vectors, the values' error, and the vectors' mixing."""
@@ -164,7 +144,7 @@ class Refinement:
             apart = np.abs(values[:, None] - values)[np.triu_indices(count, 1)]
             return values + mean, mixing.dot(self.basis), error, error / max(apart.min(), error)
         mixing = small.null_space(centred, NOISE * (change + width * (condition < DIAGONALISABLE)))
-        vectors = small.orthonormal(mixing.dot(self.basis), self._inner)
+        vectors = small.orthonormal(mixing.dot(self.basis), self.shifted.inner)
         blur = 0 if len(vectors) == count else error / norm(centred)
         return np.full(count, mean), vectors[np.arange(count) % len(vectors)], error + width, blur
 
@@ -185,40 +165,35 @@ class Refinement:
 
     def _pair(self, value: Number, u: Array, error: Number, blur: Number) -> Pair:
         shifted, arithmetic, export = self.shifted, self.arithmetic, self.arithmetic.export
-        problem, solver = shifted.problem, shifted.solver
-        seen = self._in_users_units(u)
+        seen = shifted.lead(u)
         lead = seen[np.flatnonzero(np.abs(seen) > LEAD * largest(seen))[0]]
-        length = abs(self._inner(u, u)) ** 0.5
+        length = abs(shifted.inner(u, u)) ** 0.5
         u = u * (abs(lead) / lead / length)
         if is_complex(u) and largest(u - real(u)) <= NOISE * arithmetic.eps * largest(u):
             u = real(u)
         error = error + 2 * arithmetic.eps * abs(value)
         scale = max(abs(value), arithmetic.number(self.gap))
-        top, weight = max(gauge.peak(u)[0] for gauge in solver.gauges), norm(u)
-        u = self._in_users_units(u)
+        top, weight = max(gauge.peak(u)[0] for gauge in shifted.gauges), norm(u)
+        u = shifted.in_users_units(u)
         spread = math.inf if error == math.inf else self.spread * weight + 2 * blur * top
         condition = export((self.data + self.rounding) / (arithmetic.eps * scale))
         report = Report(
-            max(self.columns, len(u)),
+            max(shifted.columns, len(u)),
             len(u),
-            shifted.qr.m,
+            shifted.m,
             arithmetic,
             Lazy.of(condition),
-            _bits=uncertainty.coarsest_bits(problem, []),
+            _bits=shifted.bits(),
             eigenvalue_error=export(arithmetic.number(error)),
         )
         results = []
-        for own, gauge, unit in zip(
-            problem.series(solver.scheme.blocks(u)), solver.gauges, shifted.units
+        for (own, lost, evaluation), gauge, unit in zip(
+            shifted.unknowns(u), shifted.gauges, shifted.units
         ):
-            evaluation = max(x.evaluation_error() for x in own)
             errors = (
                 unit * spread / 2,
-                unit * self.slip * weight
-                + MEASURED * max(power_tail(x.c, arithmetic.eps) for x in own),
+                unit * self.slip * weight + lost,
                 unit * (spread + NOISE * arithmetic.eps * top) / 2 + evaluation,
             )
-            results.append(
-                with_report(own, report._with(errors, gauge.peak(u)[0]), problem.setting.cuts)
-            )
+            results.append(with_report(own, report._with(errors, gauge.peak(u)[0]), shifted.cuts))
         return Pair(value, packed(results), results[0].report, scale)

@@ -169,13 +169,15 @@ def _last_well(shifted: Shifted, n: int, radius: float) -> int:
     return int(edges[-1]) * matrix.stride if len(edges) > 1 else 0
 
 
-def _beside(sigma: complex, offset: float) -> complex:
+def beside(sigma: complex, offset: float) -> complex:
+    """A shift that is not sigma itself."""
     return sigma + max(offset, abs(sigma) * LEAST_OFFSET)
 
 
-def _clusters(
+def clusters_of(
     values: Array, vectors: Array, wanted: Array, margins: Array, stride: int
 ) -> list[Cluster]:
+    """The wanted values, each with those that are far nearer to it than to the rest."""
     clusters, taken = [], np.zeros(len(values), bool)
     for i in wanted:
         if not taken[i]:
@@ -211,7 +213,7 @@ def _too_few(found: Nearest, k: int, n: int, resolved: bool) -> ConvergenceError
 def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cluster]:
     """Clusters that hold the k values nearest sigma. It acts on the decisions in `moves`."""
     offset = OFFSET * Shifted(pencil, sigma + (abs(sigma) or TINY) * NUDGE).natural_scale()
-    shifted = Shifted(pencil, _beside(sigma, offset))
+    shifted = Shifted(pencil, beside(sigma, offset))
     stride, structure = shifted.qr.matrix.stride, shifted.problem.structure
     full, trusted = _full_size(shifted, max_n or LONGEST, bool(max_n))
     limit = max_n or max(ROOM * full if trusted else full, FEWEST_TRIED)
@@ -241,7 +243,7 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
         if moves < MAX_MOVES and is_badly_placed(spread, offset / reach, tail, n < full):
             typical = np.abs(values - values[wanted[0]]).max() or reach
             offset, moves = typical * (NEW_OFFSET + OFFSET_STEP * moves), moves + 1
-            shifted = Shifted(pencil, _beside(sigma, offset))
+            shifted = Shifted(pencil, beside(sigma, offset))
             continue
         if len(wanted) < k or not resolved:
             work = 0 if max_n else n * (shifted.qr.m + BLOCKED) * count
@@ -257,12 +259,12 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
             continue
         match coverage(reach, radius, offset * (moves < MAX_MOVES), abs(sigma), crowd is not None):
             case Coverage.WHOLE if n >= full or not _misses(shifted, full, found, radius):
-                return _clusters(values, vectors, wanted, reach - distances, stride)
+                return clusters_of(values, vectors, wanted, reach - distances, stride)
             case Coverage.WHOLE:
                 n = ample
             case Coverage.OFF_CENTRE:
                 offset, moves = offset / NEARER, moves + 1
-                shifted = shifted.moved(_beside(sigma, offset))
+                shifted = shifted.moved(beside(sigma, offset))
             case Coverage.TIED if crowd is None and count <= 2 * k + MAX_TIES:
                 count += max(count // 2, 2)
                 n = max(n, fewest_columns(count))

@@ -3,20 +3,92 @@
 from __future__ import annotations
 
 import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Never, Protocol
 
 import numpy as np
 
+from infla.adaptive.decay import power_tail
+from infla.adaptive.estimate import MEASURED, Gauge, Perturbations
+from infla.adaptive.inverse import Inverse
 from infla.adaptive.matrix import AlmostBanded
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, largest, support
+from infla.operators.numbers import Array, Number, largest, norm, support
+from infla.operators.numbers.domains import Point
 from infla.operators.spaces.forms import BlockForm
+from infla.operators.spaces.series import Pieces
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
-from infla.solvers.linear.solver import ULTRASPHERICAL
+from infla.solvers.linear import uncertainty
+from infla.solvers.linear.solver import ULTRASPHERICAL, Options
+
+UNDERSTATED = 1000  # by which an image's forecast size is lowered, to set its tolerance
 
 
-class Shifted:
-    """A = L - shift M under the conditions, and M in the same rows, at the working precision."""
+class Part(NamedTuple):
+    """An unknown, what cutting its series loses, and the error of evaluating them."""
+
+    pieces: Pieces
+    lost: Number
+    evaluation: Number
+
+
+class Factored(Protocol):
+    """A = L - shift M under the conditions, with M in the same rows, for inverse iteration.
+
+    Attributes
+    ----------
+    m, columns
+        The lower bandwidth, and the size of the last solve.
+    units, cuts
+        The user's unknowns over these; and the knots that are only cuts.
+    """
+
+    shift: Number
+    inverse: Inverse[int, Never]
+    gauges: Sequence[Gauge[Any]]
+    m: int
+    columns: int
+    units: tuple[float, ...]
+    cuts: frozenset[Point]
+
+    def is_real(self) -> bool:
+        """Whether the matrix is real."""
+
+    def times_mass(self, u: Array) -> Array:
+        """M u, with zeros in the conditions' rows."""
+
+    def solved(self, u: Array, options: Options, growth: Number) -> Array:
+        """A^-1 M u, which is expected to be `growth` times larger, if that is not 0."""
+
+    def tail(self) -> Number:
+        """The relative truncation error of the last of those."""
+
+    def perturbations(self, f: Array, u: Array) -> Perturbations:
+        """All that may be wrong in A u = f, beside f."""
+
+    def in_users_units(self, u: Array) -> Array:
+        """A vector, with each unknown scaled back."""
+
+    def inner(self, u: Array, v: Array) -> Number:
+        """The L2 inner product in the user's units, or that of sequences."""
+
+    def bits(self) -> float:
+        """The precision of the coarsest datum read so far, if below the working one."""
+        return math.inf
+
+    def lead(self, u: Array) -> Array:
+        """The coefficients that set a vector's sign."""
+        return self.in_users_units(u)
+
+    def unknowns(self, u: Array) -> list[Part]:
+        """The functions in a vector."""
+
+
+class Shifted(Factored):
+    """That by the adaptive QR, at the working precision."""
 
     def __init__(self, pencil: Pencil, shift: Number) -> None:
         self.shift, self.units = shift, pencil.units
@@ -25,13 +97,14 @@ class Shifted:
         )
         self.solver = ULTRASPHERICAL.solver(problem)
         self.qr, self.arithmetic = self.solver.qr, problem.arithmetic
+        self.inverse, self.gauges, self.m = self.qr, self.solver.gauges, self.qr.m
+        self.cuts = pencil.setting.cuts
         own = block_form(problem.split(pencil.M), problem.spaces, problem.spaces)
         ranges = problem.equations.ranges
         entries = {(i, j): form.into(ranges[i]) for (i, j), form in own.entries.items()}
         self.mass = AlmostBanded(BlockForm(entries, problem.spaces, ranges), [], self.arithmetic)
 
     def times_mass(self, u: Array) -> Array:
-        """M u, with zeros in the conditions' rows."""
         terms, size = self.mass.products(u)
         top = self.qr.matrix.top
         image = self.arithmetic.zeros(top + len(size), u, *(value for _, value in terms))
@@ -46,8 +119,48 @@ class Shifted:
         return other
 
     def is_real(self) -> bool:
-        """Whether the matrix is real, as far as it has been factored."""
         return not any(x.is_complex() for x in self.qr.extend(1).panels)
+
+    def solved(self, u: Array, options: Options, growth: Number) -> Array:
+        reference = tuple(
+            gauge.peak(u)[0] * growth / UNDERSTATED for gauge in self.gauges if growth
+        )
+        outcome = self.solver.grow(
+            self.times_mass(u), options := replace(options, reference=reference)
+        )
+        self.columns, self.last = len(outcome.u), (outcome, options)
+        return outcome.u[: max(outcome.lengths or [len(outcome.u)]) * self.mass.stride]
+
+    def bits(self) -> float:
+        return uncertainty.coarsest_bits(self.problem, [])
+
+    def tail(self) -> Number:
+        return max(self.solver.tails(*self.last)) / norm(self.last[0].u)
+
+    def perturbations(self, f: Array, u: Array) -> Perturbations:
+        doubt = uncertainty.operator_doubt(self.solver.scheme, self.solver.scheme.blocks(u))
+        return Perturbations.of(
+            self.qr.matrix, f, u, (None, doubt), uncertainty.entry_eps(self.problem)
+        )
+
+    def in_users_units(self, u: Array) -> Array:
+        return u * np.resize(np.repeat(self.units, self.problem.pieces), len(u))
+
+    def inner(self, u: Array, v: Array) -> Number:
+        blocks = (self.solver.scheme.blocks(self.in_users_units(x)) for x in (u, v))
+        return sum(
+            space.inner(a, b, self.arithmetic) for space, a, b in zip(self.problem.spaces, *blocks)
+        )
+
+    def unknowns(self, u: Array) -> list[Part]:
+        return [
+            Part(
+                own,
+                MEASURED * max(power_tail(x.c, self.arithmetic.eps) for x in own),
+                max(x.evaluation_error() for x in own),
+            )
+            for own in self.problem.series(self.solver.scheme.blocks(u))
+        ]
 
     def natural_scale(self) -> float:
         """The size of a change in the shift that matters to the first few coefficients."""

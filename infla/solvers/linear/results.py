@@ -61,6 +61,8 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     parts = [Parts(0, math.inf, 0, 0)] * problem.count
     best = unknowns(problem, blocks, list(map(len, blocks)), parts, sizes, 1, report)
     hint = problem.singular_hint()
+    if problem.space.is_periodic:
+        hint += " A periodic solution may need data of zero mean, as in u' = f, or no condition."
     if problem.is_overdetermined and (at_default_limit or outcome.lengths):
         kind = "smooth" if problem.space.has_points else "decaying"
         return NoSmoothSolutionError(
@@ -75,8 +77,8 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
         remedy = advice(Series(blocks[worst], problem.spaces[worst], problem.arithmetic))
     if problem.space.has_points and sweep.qr.m > len(outcome.u):
         remedy = (
-            "A coefficient has a very long series, as one with kinks or knots does. List those in "
-            "its domain, as in Fun(spline, spline.x); or multiply through by any denominator."
+            "A coefficient has a very long series, as one with kinks or knots does. Leave out "
+            "split=False, here and in Fun; or multiply through by any denominator."
         )
     return ConvergenceError(
         f"the solution is not resolved {outcome.failure}; the residual is {residual} of the "

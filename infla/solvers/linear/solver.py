@@ -201,6 +201,7 @@ class Solver:
             cheap = regular and self.arithmetic.is_double and qr.m < BLOCKED
             return probe_limit(n, bool(options.n), cheap, self.problem.space.longest(DOUBLE))
         timely = qr.capacity(2 * n, repeated=bool(options.reference))
+        timely = min(timely, self.problem.space.longest(DOUBLE))
         return max(timely, n, SINGULAR_PROBE * qr.matrix.stride)
 
     def _estimate(

@@ -13,14 +13,14 @@ from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.problems.equations import Equations, Linearisation
 from infla.problems.nodal import UnsuitedError
 from infla.problems.problem import Setting
-from infla.solvers.choice import may_cut, starts_dear
+from infla.solvers.choice import MANY_BLOCKS, may_cut, starts_dear
 from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options
 from infla.solvers.nonlinear.iterates import bare
 from infla.solvers.nonlinear.newton import Newton, NewtonError, OutgrownError
+from infla.solvers.nonlinear.paths import NEAR_PATH, by_viscosity, marched_by_pieces
+from infla.solvers.nonlinear.pieces import NewtonByPieces, collocated_at
 from infla.solvers.nonlinear.starts import is_initial
 from infla.solvers.pieces.linear import mesher_for
-from infla.solvers.pieces.newton import NewtonByPieces, collocated_at
-from infla.solvers.pieces.paths import NEAR_PATH, by_viscosity, marched_by_pieces
 from infla.solvers.solutions import Solution
 
 HASTE = QUICK_WORK / 16  # the patience of a first try from a start that viscosity may better
@@ -33,6 +33,7 @@ class Engine:
     traced: Linearisation
     options: Options
     method: Method = ULTRASPHERICAL
+    has_marched: bool = False
 
     def __post_init__(self) -> None:
         self.setting, self.data = (
@@ -51,7 +52,7 @@ class Engine:
         expected: Number = 1,
         is_guess: bool = True,
     ) -> list[Solution]:
-        """The solutions. A start that is not a user's guess may be left for a path to a better one."""
+        """The solutions. A start that is no user's guess may be left for a better one."""
         if self.by_pieces:
             try:
                 if not starts_dear(self.setting, len(start), self.data, [*self.data, *start]):
@@ -59,6 +60,10 @@ class Engine:
                         return self._on_series(equations, start, patience, expected, True)
                 return self.on_pieces(equations, start, patience, is_guess)
             except UnsuitedError:
+                self.by_pieces = False
+            except NewtonError:  # a few long series are another chance, and keep any symmetry
+                if len(start) * (len(self.setting.with_cuts(self.data).mesh) - 1) > MANY_BLOCKS:
+                    raise
                 self.by_pieces = False
         return self._on_series(equations, start, patience, expected, False)
 
@@ -95,15 +100,20 @@ class Engine:
             if len(self.traced.conditions) != sum(orders):
                 raise UnsuitedError
             marched = marched_by_pieces(own, start, orders)
-            own.mesher.is_final = own.stalled = True  # only the estimate is lacking
+            own.mesher.is_final = own.stalled = self.has_marched = (
+                True  # only the estimate is lacking
+            )
             return own.run(marched)
         if not is_guess:
             with suppress(NewtonError):
                 if is_trusted(found := newton(min(HASTE, patience)).run(start)):
                     return found
-            with suppress(ConvergenceError, IllPosedError), allowing(patience):
+            with (
+                suppress(ConvergenceError, IllPosedError),
+                allowing(patience * max(len(start) / 2, 1)),
+            ):
                 return own.run(by_viscosity(own, start), NEAR_PATH)
-        return newton(patience if is_guess else patience / 4).run(start)
+        return newton(patience / (2 if is_guess else 8)).run(start)
 
 
 def is_trusted(solutions: list[Solution]) -> bool:

@@ -89,7 +89,7 @@ def solve_equations(
 
     def starts() -> Iterator[list[Fun]]:
         yield first
-        if not hopeless and len(traced.mesh) <= MANY_BLOCKS:  # else each of these fails slowly
+        if not hopeless and len(traced.mesh) <= MANY_BLOCKS:  # else each would fail slowly
             orders = structure().structure.highest
             yield from later_starts(equations, traced, orders, first, doubtful is None)
 
@@ -104,7 +104,7 @@ def solve_equations(
                 raise
             failure = error if not failure or error.steps > failure.steps == 0 else failure
             continue
-        if is_trusted(solutions) or start is not first:
+        if is_trusted(solutions) or start is not first or engine.has_marched:
             return solutions
         doubtful = solutions
     if doubtful is None:

@@ -28,7 +28,7 @@ class Border(NamedTuple):
 
 
 class Layout:
-    """The columns of a piece: each unknown's coefficients, then a running sum for each far condition."""
+    """The columns of a piece: the unknowns' coefficients, then the conditions' running sums."""
 
     def __init__(self, nodes: Nodes, orders: list[int], sums: int) -> None:
         self.nodes, self.orders = nodes, orders

@@ -21,7 +21,7 @@ from infla.solvers.pieces.system import Collocated
 
 NODES, FEW_NODES = 32, 16  # of a piece; and where the data alone make CROWDED many
 CROWDED = 2048  # pieces times the square of the unknowns
-FILL = 0.75  # the share of a piece's nodes that a datum's series is first given
+FILL = 0.5  # the share of a piece's nodes that a datum's series is first given
 MOST_PIECES = 2**16
 ENTRY_BYTES = 64  # for each entry of a block: itself, its factors, and what forming them takes
 NARROWEST, THINNEST = (
@@ -112,14 +112,14 @@ class Mesher:
 
 
 def _shares(parts: Array) -> tuple[Array, Array]:
-    """For each inner point of so many equal parts of each piece: the piece, and the way along it."""
+    """The points between so many equal parts of each piece: the piece, and the way along it."""
     piece = np.repeat(np.arange(len(parts)), parts - 1)
     steps = np.arange(len(piece)) + 1 - np.repeat(np.cumsum(parts - 1) - (parts - 1), parts - 1)
     return piece, steps / parts[piece]
 
 
 def parts_for(tails: Array, heads: Array, goals: Array) -> Array:
-    """Into how many parts to cut pieces, if the logarithm of a tail is proportional to that number."""
+    """How many parts pieces need, if the logarithm of a tail is proportional to that number."""
     with np.errstate(all="ignore"):
         ratios = np.nan_to_num(np.log(goals / heads) / np.log(tails / heads), nan=2)
     return np.asarray(np.ceil(np.abs(ratios)).clip(2, MOST_PARTS))
@@ -132,11 +132,12 @@ class Solved(NamedTuple):
     x: Array
     tails: Array
     floors: Array
+    scatter: list[Number]  # the effect of that rounding on each unknown
 
 
 def rough_pieces(found: Solved, whole: Array, tol: Number, sizes: Sequence[Number]) -> Array:
     """The parts to cut each piece into, for a tail that is too large or has too large an effect."""
-    system, _, tails, floors = found
+    system, _, tails, floors, scatter = found
     goals, own = tol * np.array(sizes)[:, None], tails * (tails > ABOVE_NOISE * floors)
     heads = np.array([np.abs(c[:, 1:]).max(axis=1) for c in system.split(whole)])
     parts = np.where(own > goals, parts_for(own, heads, goals), 1).max(axis=0)
@@ -145,7 +146,7 @@ def rough_pieces(found: Solved, whole: Array, tol: Number, sizes: Sequence[Numbe
     response = system.response(defects := system.defects(own * (own <= goals)))
     peaks = [gauge.peak(response) for gauge in system.gauges]
     worst = max(range(len(peaks)), key=lambda j: peaks[j][0] / (goals[j, 0] or np.inf))
-    if peaks[worst][0] > goals[worst, 0] * ABOVE_NOISE > 0:
+    if peaks[worst][0] > max(goals[worst, 0] * ABOVE_NOISE, scatter[worst]) > 0:
         point = system.gauges[worst].row(peaks[worst][1], len(whole))
         g = system.inverse.solve_adjoint(point[None])[0, system.inverse.inner :]
         effects = np.abs(g[:, None] * defects)
@@ -188,8 +189,11 @@ def resolved_on(
         x = system.inverse.refined(system.f)
         whole = x + base(system) if base else x
         probe = system.perturbations(whole, system.f).right_sides(2)[:2]
-        floors = np.maximum(*map(system.tails, system.inverse.solve(probe)))
-        found = Solved(system, x, system.tails(whole), floors)
+        moves = system.inverse.solve(probe)
+        scatter = [max(gauge.peak(y)[0] for y in moves) for gauge in system.gauges]
+        found = Solved(
+            system, x, system.tails(whole), np.maximum(*map(system.tails, moves)), scatter
+        )
         sizes = [max(gauge.peak(whole)[0], gauge.peak(x)[0]) for gauge in system.gauges]
         if not mesher.cut(rough_pieces(found, whole, tol, sizes)):
             return found

@@ -36,7 +36,7 @@ def _leading(system: Collocated) -> Array:
 
 
 def _may_be_singular(leading: Array) -> Array:
-    """The pieces on which its determinant is not seen to stay away from zero. Raise if it is zero."""
+    """The pieces on which its determinant may come near zero. Raise if it is zero."""
     for axis in (3, 2) if leading.shape[2] > 1 else ():
         sizes = np.abs(leading).max(axis=(1, axis), keepdims=True)
         leading = leading / np.where(sizes != 0, sizes, 1)
@@ -64,7 +64,7 @@ def _rates(system: Collocated, leading: Array) -> Array:
         lower / leading[:, looks] if len(orders) == 1 else np.linalg.solve(leading[:, looks], lower)
     )
     companion = np.zeros((shape[0], LOOKS, 1, 1), leading.dtype) + np.eye(starts[-1], k=1)
-    for j in np.flatnonzero(orders):
+    for j in np.flatnonzero(orders).tolist():
         companion[..., starts[j + 1] - 1, :] = tops[..., j, :]
     return companion[..., 0] if starts[-1] == 1 else np.linalg.eigvals(companion)
 

@@ -37,6 +37,15 @@ def values_of(a: Nodal | Number) -> Array:
     return a.values if isinstance(a, Nodal) else np.array([[a]])
 
 
+def weights_of(equations: list[Local]) -> dict[tuple[int, int, int], Array]:
+    """The sum of the weights for each equation, unknown and order."""
+    weights: dict[tuple[int, int, int], Array] = {}
+    for i, equation in enumerate(equations):
+        for j, k, a in equation.terms:
+            weights[i, j, k] = weights.get((i, j, k), 0) + values_of(a)
+    return weights
+
+
 @dataclass
 class Collocated:
     """equations = sides, and conditions = values. `sided` has each one's one-sided points."""
@@ -49,12 +58,10 @@ class Collocated:
     sided: list[list[Point]]
 
     def __post_init__(self) -> None:
-        self.weights: dict[tuple[int, int, int], Array] = {}  # by equation, unknown and order
-        self.orders = [-1] * len(self.equations)
-        for i, equation in enumerate(self.equations):
-            for j, k, a in equation.terms:
-                self.weights[i, j, k] = self.weights.get((i, j, k), 0) + values_of(a)
-                self.orders[j] = max(self.orders[j], k)
+        self.weights, unknowns = weights_of(self.equations), range(len(self.equations))
+        self.orders = [
+            max((k for _, own, k in self.weights if own == j), default=-1) for j in unknowns
+        ]
         if min(self.orders) < 0 or any(x.readings for x in self.equations):
             raise UnsuitedError
         self.layout = Layout(self.nodes, self.orders, sum(not span_of(x) for x in self.conditions))
@@ -162,7 +169,7 @@ class Collocated:
     def defects(self, tails: Array) -> Array:
         """What such tails may do to each row of the border, through each of its two pieces.
 
-        A series that is cut off misses its end values by its tail, and slopes as a low degree would.
+        A cut series misses its end values by its tail, and their slopes as a low degree would.
         """
         rows, at = (
             self.border.rows.reshape(len(self.border.at), 2, self.layout.width),
@@ -176,9 +183,8 @@ class Collocated:
 
     def response(self, defects: Array) -> Array:
         """The change in the solution."""
-        return self.inverse.solve(
-            np.append(np.zeros(self.inverse.inner), defects.sum(axis=1))[None]
-        )[0]
+        b = np.append(np.zeros(self.inverse.inner), defects.sum(axis=1))
+        return self.inverse.solve(b[None]).ravel()
 
     def estimate(self, x: Array, tails: Array) -> Estimate:
         """The errors of a solution with these tails."""

@@ -103,6 +103,8 @@ class JacobianByPieces(Linearised):
         return self._functions(found.x - y * (dot(y, found.x) / dot(y, y)))
 
     def holds(self, size: Number) -> bool:
+        if self.newton.mesher.is_final:  # it was marched, and each stretch holds
+            return True
         system = self.found.system
         terms = system.inverse.times(self.base(system), absolute=True)
         terms += DOUBLE.eps * size / system.inverse.scales

@@ -26,9 +26,9 @@ from infla.problems.stacked import Stacked
 from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.iterates import bare
 from infla.solvers.nonlinear.newton import BlowUpError
+from infla.solvers.nonlinear.pieces import NewtonByPieces, collocated_at
 from infla.solvers.nonlinear.steps import Steps
 from infla.solvers.pieces.meshing import Mesher
-from infla.solvers.pieces.newton import NewtonByPieces, collocated_at
 from infla.solvers.pieces.system import Collocated
 from infla.solvers.solutions import packed
 
@@ -71,7 +71,7 @@ def _continuing(equations: Equations, last: list[Stacked], orders: list[int]) ->
 
 
 def marched_by_pieces(newton: NewtonByPieces, start: list[Fun], orders: list[int]) -> list[Fun]:
-    """An initial-value problem's solution, a stretch at a time. It leaves its mesh with `newton`."""
+    """An initial-value problem's solution, a stretch at a time. `newton` gets its mesh."""
     whole, step, found = newton.mesher, newton.equations, cast(list[list[Stacked]], [])
     a, b = whole.mesh[[0, -1]].tolist()
     left, stride, count, values = a, FIRST_STRIDE * (b - a), 0, [u(a) for u in start]
@@ -151,7 +151,7 @@ def coarsened(mesher: Mesher, u: list[Fun]) -> None:
 
 
 def by_viscosity(newton: NewtonByPieces, start: list[Fun]) -> list[Fun]:
-    """A solution, followed from where the highest derivatives rule until they have their own weight.
+    """A solution, followed as the highest derivatives fall from ruling to their own weight.
 
     Layers then sharpen a little at each stage, and move by no more than their width.
     """
