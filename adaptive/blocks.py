@@ -66,14 +66,16 @@ class BlockBanded(Inverse[int, Array]):
             int((last - self.places).max()),
         )
 
+    def pairs(self, x: Array) -> Array:
+        """The entries of x that each row of the border meets."""
+        pieces = np.append(x, np.zeros(self.width)).reshape(-1, self.width)
+        return np.hstack([pieces[self.at], pieces[self.at + 1]])
+
     def times(self, x: Array, absolute: bool = False) -> Array:
         """A x, or |A| |x|."""
-        blocks, border = (np.abs(y) if absolute else y for y in (self.blocks, self.border))
-        pieces = np.append(np.abs(x) if absolute else x, np.zeros(self.width)).reshape(
-            -1, self.width
-        )
-        pairs = np.hstack([pieces[self.at], pieces[self.at + 1]])
-        return np.append(blocks @ pieces[:-1, :, None], np.einsum("ij,ij->i", border, pairs))
+        blocks, border, x = (np.abs(y) if absolute else y for y in (self.blocks, self.border, x))
+        inner = blocks @ x.reshape(-1, self.width, 1)
+        return np.append(inner, np.einsum("ij,ij->i", border, self.pairs(x)))
 
     @cached_property
     def _factors(self) -> tuple[Array, Array, Array]:

@@ -18,7 +18,7 @@ from infla.functions.resolve import Shape
 from infla.functions.roots import roots
 from infla.functions.sources import FEW_CHECKS, GOLDEN, Source, first_grid
 from infla.functions.splines import require_few
-from infla.functions.switches import blurred, play_of
+from infla.functions.switches import jump_between, play_of, with_play
 from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import (
     DOUBLE,
@@ -29,7 +29,6 @@ from infla.operators.numbers import (
     is_complex,
     largest,
     show,
-    summed,
     support,
 )
 from infla.operators.numbers.domains import Mesh, Point, describe, intervals, point, slack
@@ -294,31 +293,21 @@ def composition(outer: Outer, inner: Piecewise) -> Piecewise:
             first = found[0]
             cuts.update(more)
             if interval[0] in crossed and first.tracking and outer.has_jumps:
-                first = _with_play(first, pieces[-1], g, levels[crossed[interval[0]]])
+                first = with_play(
+                    first, pieces[-1], _play(g, interval[0], levels[crossed[interval[0]]])
+                )
             pieces += [replace(x, bits=min(f.bits, g.bits)) for x in (first, *found[1:])]
     require_few(len(pieces))
     stated = [
-        x for a, b in pairwise(pieces) if (x := a.interval[1]) in inner.cuts and _differ(a, b)
+        x for a, b in pairwise(pieces) if (x := a.interval[1]) in inner.cuts and jump_between(a, b)
     ]
     return Piecewise(
         tuple(pieces), cuts | shared_cuts([inner], mesh_from(tuple(pieces)), tuple(stated))
     )
 
 
-def _jump(left: Series, right: Series) -> Number:
-    return abs(at_end(right.c, -1)[0] - at_end(left.c, 1)[0])
-
-
-def _differ(left: Series, right: Series) -> bool:
-    return bool(_jump(left, right) > (largest(left.c) + largest(right.c)) * DOUBLE.eps**0.5)
-
-
-def _with_play(piece: Series, before: Series, g: Series, level: Number) -> Series:
-    """A piece, with the error of a jump at its left end that is not just where g is `level`."""
-    x, switch = piece.interval[0], g.add(Series.exact([-level], g.space, g.arithmetic))
-    if not is_rounded(x) and g.recipe and not switch.evaluate(g.arithmetic.array([x]))[0]:
-        return piece
-    area = blurred(piece, [(x, play_of(switch, x) * _jump(before, piece) / 2)]).noise
-    return (
-        piece if area is None else replace(piece, noise=summed(piece.doubt(), area, g.arithmetic))
-    )
+def _play(g: Series, x: Point, level: Number) -> Number:
+    """How far from x the place may be at which g is `level`."""
+    switch = g.add(Series.exact([-level], g.space, g.arithmetic))
+    exact = not is_rounded(x) and g.recipe and not switch.evaluate(g.arithmetic.array([x]))[0]
+    return 0 if exact else play_of(switch, x)

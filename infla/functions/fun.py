@@ -11,19 +11,19 @@ import numpy as np
 from infla.display.canvas import thumbnail
 from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
-from infla.functions.action import applied, curve, evaluated
+from infla.functions.action import curve, evaluated
 from infla.functions.composition import Known, Outer, composition, turning_points
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
 from infla.functions.formula import Line
 from infla.functions.making import converted, inverted, sampled
-from infla.functions.piecewise import Piecewise, cutting, joined_pieces, shared_cuts
+from infla.functions.piecewise import Piecewise, cutting, joined_pieces
 from infla.functions.roots import roots
 from infla.functions.switches import indicator
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Jump
-from infla.operators.algebra.calculus import Coefficient, Derivative
+from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.functionals import checked_side
 from infla.operators.numbers import (
     DOUBLE,
@@ -511,21 +511,6 @@ class Indicator(Fun):
         )
 
 
-class FunCoefficient(Coefficient):
-    """Multiplication by a Fun, whose cuts are used only on a mesh that has them."""
-
-    def __init__(self, fun: Fun) -> None:
-        self.fun, self.fine = fun, fun._pieces
-        self._known = Signature("functions", fun._parts.stated)
-
-    @property
-    def pieces(self) -> Pieces:
-        return self.fun._whole()
-
-    def on_mesh(self, mesh: Mesh) -> Pieces:
-        return self.fun._on_mesh(mesh)
-
-
 class Several(tuple[Item, ...]):
     """A system's unknowns. Dask would call a plain tuple that starts with a callable."""
 
@@ -552,11 +537,6 @@ def identity_on(mesh: Mesh) -> Fun:
     """x, on a mesh that is already checked."""
     pieces = tuple(Series.identity(x, working()) for x in intervals(mesh))
     return Fun._of(Piecewise(pieces, formula=Line()))
-
-
-def funs_in(operators: Iterable[Operator]) -> list[Fun]:
-    """The Funs that some operators are built from."""
-    return [x.fun for operator in operators for x in operator._walk() if type(x) is FunCoefficient]
 
 
 def resolving(build: Callable[[], Item]) -> Item:
@@ -590,32 +570,3 @@ def as_fun(
         return Fun(x, mesh, tol=tol * DATA_SHARE, space=space, split=split)
     value = given(x, f"{what}, unless it is a Fun or a callable,")
     return Fun._of(tuple(Series.exact([value], part, working()) for part in spaces_on(mesh, space)))
-
-
-@rules.coerce.register(Fun)
-def _multiplier(a: Fun) -> Operator:
-    return FunCoefficient(a)
-
-
-def _result(operator: Operator, functions: list[Fun]) -> object:
-    results = applied(operator, [f._pieces for f in functions])
-    if operator._signature.rows == 0:
-        return results[0][0].arithmetic.export(results[0][0].c[0])
-    known = [f._parts for f in (*functions, *funs_in([operator]))]
-    cuts = shared_cuts(known, mesh_from(results[0]))
-    images = [Fun._of(Piecewise(pieces, cuts)) for pieces in results]
-    return images[0] if len(images) == 1 else Several(images)
-
-
-@rules.compose.register(Operator, Fun)
-def _apply(operator: Operator, f: Fun) -> object:
-    return _result(operator, [f])
-
-
-@rules.compose.register(Operator, (tuple, list))
-def _apply_to_several(operator: Operator, items: Sequence[Number]) -> object:
-    if items and all(isinstance(x, Fun) for x in items):
-        return _result(operator, list(items))
-    if items and hasattr(items[0], "_under"):  # the unknowns of an equation as written
-        return items[0]._under(operator, items)
-    return rules.compose(operator, np.array(items))

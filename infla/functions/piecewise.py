@@ -19,7 +19,9 @@ from infla.functions.formula import Evaluated, Formula
 from infla.functions.resolve import at_most
 from infla.functions.sources import Resampling, Source
 from infla.functions.splitting import MAX_PIECES, MERGED, TooManyError, cuts_of
+from infla.functions.switches import with_play
 from infla.operators.algebra.blocks import restricted
+from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import DOUBLE, Number
 from infla.operators.numbers.domains import THIN, Mesh, Point, describe, intervals, merged, slack
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
@@ -69,7 +71,8 @@ def _in_pieces(source: Source, tol: Number, most: int) -> Pieces:
         with suppress(ConvergenceError), at_most(ONE_SERIES):
             pieces = tuple(approximate(part, tol, negligible) for part in parts)
             source.coarse |= any(part.coarse for part in parts)
-            return pieces
+            plays = (abs(x) * is_rounded(x) * source.arithmetic.eps for x in mesh[1:])
+            return pieces[0], *map(with_play, pieces[1:], pieces, plays)
     raise ConvergenceError("a piece hides a feature")
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from infla.functions.roots import roots, zero_level
 from infla.operators.algebra.functionals import is_rounded
-from infla.operators.numbers import Number, arithmetic_of, is_complex, noise, summed
+from infla.operators.numbers import Array, Number, arithmetic_of, is_complex, largest, noise, summed
 from infla.operators.numbers.domains import (
     Mesh,
     Point,
@@ -146,3 +147,18 @@ def indicator(steps: Pieces, values: dict[int, int]) -> Pieces:
         recipe = piece.recipe if step.recipe else None
         pieces.append(replace(piece, noise=step.noise, recipe=recipe, tracking=step.tracking))
     return tuple(pieces)
+
+
+def jump_between(left: Series, right: Series) -> Number:
+    """The size of the jump from one piece to the next, or 0 if it may be rounding."""
+    x = left.arithmetic.array(left.interval[1:])
+    jump = abs(right.evaluate(x)[0] - left.evaluate(x)[0])
+    return jump if jump > (largest(left.c) + largest(right.c)) * left.arithmetic.eps**0.5 else 0
+
+
+def with_play(piece: Series, before: Series, play: Number) -> Series:
+    """A piece, with the error that comes if the jump at its left end is off by so much."""
+    if not play or not (jump := jump_between(before, piece)):
+        return piece
+    area = blurred(piece, [(piece.interval[0], play * jump / 2)]).noise
+    return replace(piece, noise=summed(piece.doubt(), cast(Array, area), piece.arithmetic))

@@ -9,8 +9,9 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
+from infla.functions.applying import funs_in
 from infla.functions.elementwise import AS_A_LIST
-from infla.functions.fun import Data, Fun, as_fun, funs_in, identity_on
+from infla.functions.fun import Data, Fun, as_fun, identity_on
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block

@@ -11,8 +11,9 @@ from functools import reduce
 from typing import NamedTuple, TypeAlias, cast
 
 from infla.functions.action import images
+from infla.functions.applying import funs_in
 from infla.functions.elementwise import Elementwise
-from infla.functions.fun import Fun, funs_in
+from infla.functions.fun import Fun
 from infla.functions.kernels import Fredholm, Volterra
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator

@@ -13,7 +13,9 @@ from typing import NamedTuple, NoReturn, cast
 
 import numpy as np
 
-from infla.functions.fun import Fun, FunCoefficient
+from infla.functions.applying import FunCoefficient
+from infla.functions.fun import Fun
+from infla.functions.samples import Samples
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.calculus import Derivative, Multiplication
 from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
@@ -41,8 +43,8 @@ class Term(NamedTuple):
 class Delta(NamedTuple):
     """A term in the weight of a derivative of the delta function, at every inner knot.
 
-    Its two rows weigh the limits from the left and from the right. For a KNOWN one, they are the
-    jump itself and samples of its error.
+    Its `rows` are layers, as in `layered`. Each has the weights of the limits from the left and
+    from the right or, for a KNOWN one, the jump itself.
     """
 
     level: int
@@ -81,7 +83,7 @@ class Local:
 
         weight = a
         if self.deltas and isinstance(a, Nodal):
-            left, right = limits(a)
+            left, right = limits(a)[0]
             weight = np.where(np.abs(left) > np.abs(right), left, np.where(right != 0, right, 1))
         return Local(
             list(map(scaled, self.terms)),
@@ -97,16 +99,28 @@ class Local:
             return Local(terms)
         signs = np.outer([-1.0, 1.0], np.ones(len(nodes.half) - 1))
         own = [
-            Delta(0, j, k, signs * (limits(a) if isinstance(a, Nodal) else a))
+            Delta(0, j, k, signs * (limits(a) if isinstance(a, Nodal) else layered(a, nodes)))
             for j, k, a in self.terms
         ]
         return Local(terms, own + [Delta(x.level + 1, *x[1:]) for x in self.deltas])
 
 
+def layered(x: Samples | Nodal | Number, nodes: Nodes) -> Array:
+    """Values and, if errors are tracked, samples of those, along a new first axis."""
+    values, samples = (
+        (x.values, x.noise) if isinstance(x, (Samples, Nodal)) else (np.array([[x]]), None)
+    )
+    if not nodes.tracked:
+        return values[None]
+    return np.concatenate(
+        [values[None], np.broadcast_to(0 if samples is None else samples, (SAMPLES, *values.shape))]
+    )
+
+
 def limits(f: Nodal) -> Array:
-    """The limits from the left and from the right, at the inner knots."""
-    ends = f.ends.values
-    return np.array([ends[:-1, 0], ends[1:, 1]])
+    """Layers of the limits from the left and from the right, at the inner knots."""
+    ends = layered(f.ends, f.nodes)
+    return np.stack([ends[:, :-1, 0], ends[:, 1:, 1]], axis=1)
 
 
 after = Rule[Local]("after")  # (operator, Local, Nodes) -> the operator applied to it
@@ -170,11 +184,7 @@ def _applied(operator: Applied, u: Local, nodes: Nodes) -> Local:
     f = operator.argument
     known = nodes.sampled(f) if isinstance(f, Fun) else cast(Nodal, f)
     for level, _, order, weights in local_form(operator._operands[0], nodes).deltas:
-        values, samples = known.diff(order).ends
-        ends = np.concatenate(
-            [values[None], np.zeros((SAMPLES, *values.shape)) if samples is None else samples]
-        )
-        jumps = weights[0] * ends[:, :-1, 0] + weights[1] * ends[:, 1:, 1]
+        jumps = (weights[0] * limits(known.diff(order))).sum(axis=1)
         image.deltas.append(Delta(level, KNOWN, 0, jumps))
     return image
 

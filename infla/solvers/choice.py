@@ -13,8 +13,9 @@ import numpy as np
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.qr import SingularError
 from infla.adaptive.stopping import OutdoneError
+from infla.functions.applying import funs_in
 from infla.functions.formula import Step
-from infla.functions.fun import Data, Fun, as_fun, funs_in
+from infla.functions.fun import Data, Fun, as_fun
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.expressions import Bound

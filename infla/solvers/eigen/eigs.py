@@ -13,7 +13,8 @@ import numpy as np
 from infla.adaptive.effort import QUICK_WORK, allowing
 from infla.adaptive.progress import watching
 from infla.adaptive.qr import SingularError
-from infla.functions.fun import Data, Fun, funs_in
+from infla.functions.applying import funs_in
+from infla.functions.fun import Data, Fun
 from infla.operators.algebra.base import OnSequences, OnSystems, Operator
 from infla.operators.algebra.expressions import Identity, widened
 from infla.operators.numbers import DOUBLE, Array, Number, given, is_number, log10, show, whole

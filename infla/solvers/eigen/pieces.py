@@ -9,11 +9,11 @@ import numpy as np
 
 from infla.adaptive.estimate import MEASURED, Perturbations
 from infla.adaptive.qr import MAX_BYTES, TooLongError
-from infla.functions.fun import Fun, funs_in
+from infla.functions.applying import funs_in
+from infla.functions.fun import Fun
 from infla.operators.matrices.bands import CHUNK
 from infla.operators.numbers import DOUBLE, Array, Number, largest, norm, padded
 from infla.operators.numbers.errors import ConvergenceError
-from infla.operators.numbers.noise import SAMPLES
 from infla.problems.local import quadrature
 from infla.problems.nodal import Nodes, UnsuitedError
 from infla.problems.pencil import Pencil
@@ -96,8 +96,9 @@ class ShiftedByPieces(Factored):
 
     def perturbations(self, f: Array, u: Array) -> Perturbations:
         wrong, system = self.system.perturbations(u, f), self.system
-        defects = system.defects(system.tails(u)).sum(axis=1) * np.ones((SAMPLES, 1))
-        wrong.doubts = None, np.hstack([cast(Array, wrong.doubts[1]), defects])
+        doubts = cast(Array, wrong.doubts[1]) + 0 * u[0]
+        doubts[:, system.inverse.inner :] += system.defects(system.tails(u)).sum(axis=1)
+        wrong.doubts = None, doubts
         return wrong
 
     def in_users_units(self, u: Array) -> Array:

@@ -12,7 +12,7 @@ from infla.operators.numbers import DOUBLE, Array, Number, largest
 from infla.operators.numbers.noise import SAMPLES
 from infla.operators.spaces.stack import on_nodes
 from infla.problems.interfaces import Quantity, Sided, replacements
-from infla.problems.local import KNOWN, Local, Reading, at_point, quadrature, value_at
+from infla.problems.local import KNOWN, Local, Reading, at_point, layered, quadrature, value_at
 from infla.problems.nodal import Nodal, Nodes, UnsuitedError
 
 Join: TypeAlias = dict["Quantity", "Array"]  # the weights of each derivative's limits, at each knot
@@ -20,7 +20,7 @@ JUMP = 0, KNOWN  # the key of a join's known part
 
 
 class Border(NamedTuple):
-    """Rows over two neighbouring pieces, the first of those, and the values with their errors."""
+    """Layers of rows over two neighbouring pieces, the first of those, and layers of values."""
 
     rows: Array
     at: Array
@@ -31,7 +31,7 @@ class Layout:
     """The columns of a piece: the unknowns' coefficients, then the conditions' running sums."""
 
     def __init__(self, nodes: Nodes, orders: list[int], sums: int) -> None:
-        self.nodes, self.orders = nodes, orders
+        self.nodes, self.orders, self.layers = nodes, orders, 1 + SAMPLES * nodes.tracked
         starts = np.cumsum([0, *(nodes.count + order for order in orders)]).tolist()
         self.columns = [slice(*pair) for pair in pairwise(starts)]
         self.first_sum, self.width = starts[-1], starts[-1] + sums
@@ -63,9 +63,9 @@ def _reduced(joins: list[Join], kept: Array) -> list[Join]:
             continue
         taken.add(pivot := max(free))
         weights = joins[i][pivot]
-        inverse = kept[i] / np.where(weights[0] != 0, weights[0], np.inf)
+        inverse = kept[i] / np.where(weights[0, 0] != 0, weights[0, 0], np.inf)
         for other in (joins[k] for k in order[place + 1 :] if pivot in joins[k]):
-            factor, before = other[pivot][0] * inverse, np.abs(other[pivot])
+            factor, before = other[pivot][0, 0] * inverse, np.abs(other[pivot])
             for key, rows in joins[i].items():
                 other[key] = other.get(key, 0) - factor * rows
             other[pivot][np.abs(other[pivot]) <= 4 * DOUBLE.eps * before] = 0
@@ -89,7 +89,10 @@ def _kept(
     automatic = [
         Sided(
             knot,
-            *({q: w[side, knot - 1] for q, w in joins[i].items() if q != JUMP} for side in (0, 1)),
+            *(
+                {q: w[0, side, knot - 1] for q, w in joins[i].items() if q != JUMP}
+                for side in (0, 1)
+            ),
         )
         for i, knot in places
     ]
@@ -109,15 +112,15 @@ def continuity_rows(
     half, width, borders = layout.nodes.half, layout.width, []
     kept = _kept(joins, conditions, knots, sum(layout.orders), layout.nodes.mesh)
     for join, own in zip(_reduced(joins, kept), kept):
-        known = join.pop(JUMP, np.zeros((1 + SAMPLES, len(own))))
-        rows = np.zeros((len(own), 2, width), np.result_type(float, *join.values()))
+        known = join.pop(JUMP, np.zeros((layout.layers, len(own))))
+        rows = np.zeros((len(known), len(own), 2, width), np.result_type(float, *join.values()))
         for (k, j), weights in join.items():
-            ends = layout.basis(j, k)[:, -2:].T
-            rows[:, 0, layout.columns[j]] += weights[0][:, None] / half[:-1] ** k * ends[0]
-            rows[:, 1, layout.columns[j]] += weights[1][:, None] / half[1:] ** k * ends[1]
-        borders.append(
-            Border(rows[own].reshape(-1, 2 * width), np.flatnonzero(own), -known[:, own])
-        )
+            for side, (end, halves) in enumerate(
+                zip(layout.basis(j, k)[:, -2:].T, (half[:-1], half[1:]))
+            ):
+                rows[:, :, side, layout.columns[j]] += weights[:, side, :, None] / halves**k * end
+        rows = rows[:, own].reshape(len(known), -1, 2 * width)
+        borders.append(Border(rows, np.flatnonzero(own), -known[:, own]))
     return borders
 
 
@@ -131,18 +134,18 @@ def span_of(condition: Local) -> tuple[int, int] | None:
 
 
 def _row(readings: list[Reading], layout: Layout, pieces: range) -> Array:
-    """A functional's entries, for each of the pieces that it reads."""
-    nodes, row = layout.nodes, np.zeros((len(pieces), layout.width), complex)
+    """Layers of a functional's entries, for each of the pieces that it reads."""
+    nodes, row = layout.nodes, np.zeros((layout.layers, len(pieces), layout.width), complex)
     for (j, k, a), p, t in readings:
-        if k > layout.orders[j] + 1 and p is not None:  # far rougher than the nodes can tell
+        if k > layout.orders[j] + 1:  # far rougher than the nodes can tell
             raise UnsuitedError
         if p is None:
-            weights = quadrature(nodes) * (a.values if isinstance(a, Nodal) else a)
-            row[:, layout.columns[j]] += weights / nodes.half**k @ layout.basis(j, k)[:, :-2].T
+            weights = quadrature(nodes) * layered(a, nodes) / nodes.half**k
+            row[..., layout.columns[j]] += weights @ layout.basis(j, k)[:, :-2].T
         else:
-            column = at_point(len(layout.basis(j, k)), k, t, nodes.count)[:, 0]
-            row[p - pieces[0], layout.columns[j]] += column * (
-                _number(value_at(a, p, t)) / nodes.half[p] ** k
+            column = at_point(len(layout.basis(j, k)), k, t, nodes.count)[:, 0] / nodes.half[p] ** k
+            row[:, p - pieces[0], layout.columns[j]] += (
+                layered(value_at(a, p, t), nodes)[:, 0] * column
             )
     return row if row.imag.any() else row.real
 
@@ -151,17 +154,18 @@ def condition_rows(conditions: list[Local], values: list[Nodal], layout: Layout)
     """The user's conditions. One that reads far-apart pieces is summed from each to the next."""
     count, width, column, borders = len(layout.nodes.half), layout.width, layout.first_sum, []
     for condition, value in zip(conditions, values):
-        samples = np.zeros(SAMPLES) if value.noise is None else value.noise
-        data = np.append(value.values, samples)[:, None]
+        data = layered(value, layout.nodes)[:, 0]
         if span := span_of(condition):
             row = _row(condition.readings, layout, range(span[0], span[0] + 2))
-            borders.append(Border(row.reshape(1, -1), np.array(span[:1]), data))
+            borders.append(Border(row.reshape(len(row), 1, -1), np.array(span[:1]), data))
             continue
         own = _row(condition.readings, layout, range(count))
-        unit, rows = largest(own) or 1, np.zeros((count + 1, 2, width), own.dtype)
-        rows[0, 0], rows[1:-1, 1] = own[0], own[1:]
-        rows[1:, 0, column], rows[0, 0, column], rows[1:-1, 1, column] = unit, -unit, -unit
+        unit, rows = largest(own) or 1, np.zeros((len(own), count + 1, 2, width), own.dtype)
+        rows[:, 0, 0], rows[:, 1:-1, 1] = own[:, 0], own[:, 1:]
+        rows[0, 1:, 0, column], rows[0, 0, 0, column], rows[0, 1:-1, 1, column] = unit, -unit, -unit
         sides = np.hstack([np.zeros((len(data), count)), data])
-        borders.append(Border(rows.reshape(count + 1, -1), np.arange(-1, count).clip(0), sides))
+        borders.append(
+            Border(rows.reshape(len(own), count + 1, -1), np.arange(-1, count).clip(0), sides)
+        )
         column += 1
     return borders

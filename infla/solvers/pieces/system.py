@@ -88,13 +88,12 @@ class Collocated:
         free = self.layout.width - len(self.equations) * self.nodes.count
         if sum(len(x.at) for x in parts) != free * len(self.nodes.half):
             raise UnsuitedError
+        layers, none = self.layout.layers, np.zeros(0, int)
         parts.append(
-            Border(
-                np.zeros((0, 2 * self.layout.width)), np.zeros(0, int), np.zeros((1 + SAMPLES, 0))
-            )
+            Border(np.zeros((layers, 0, 2 * self.layout.width)), none, np.zeros((layers, 0)))
         )
         rows, at, values = zip(*parts)
-        return Border(np.vstack(rows), np.concatenate(at), np.hstack(values))
+        return Border(np.hstack(rows), np.concatenate(at), np.hstack(values))
 
     @cached_property
     def inverse(self) -> BlockBanded:
@@ -107,7 +106,7 @@ class Collocated:
             blocks, sizes = self.blocks_of(self.weights), (half / half.sum()) ** powers
             if not np.isfinite(blocks.sum() + self.border.rows.sum()):
                 raise UnsuitedError
-        return BlockBanded(blocks, self.border.rows, self.border.at, sizes.ravel())
+        return BlockBanded(blocks, self.border.rows[0], self.border.at, sizes.ravel())
 
     def _in_rows(self, parts: Sequence[Array], samples: tuple[int, ...] = ()) -> Array:
         """Values for each equation, in the order of the blocks' rows."""
@@ -152,14 +151,13 @@ class Collocated:
                 if isinstance(a, Nodal) and a.noise is not None:
                     doubts[i] = doubts[i] + a.noise * slopes[j, k]
         terms.append((slice(inverse.inner, None), inverse.times(x)[inverse.inner :]))
-        sides = self._in_rows(
-            [none if s.noise is None else s.noise for s in self.sides], (SAMPLES,)
-        )
-        data, operator = (
-            np.hstack([sides, self.border.values[1:]]),
-            self._in_rows(doubts, (SAMPLES,)),
-        )
         weights = inverse.times(x, absolute=True) + np.abs(f)
+        if not self.nodes.tracked:
+            return Perturbations(terms, weights, f, (None, None), DOUBLE.eps, DOUBLE)
+        sides = [none if s.noise is None else s.noise for s in self.sides]
+        data = np.hstack([self._in_rows(sides, (SAMPLES,)), self.border.values[1:]])
+        joins = (self.border.rows[1:] * inverse.pairs(x)).sum(axis=2)
+        operator = np.hstack([self._in_rows(doubts, (SAMPLES,)), joins])
         return Perturbations(terms, weights, f, (data, operator), DOUBLE.eps, DOUBLE)
 
     def tails(self, x: Array) -> Array:
@@ -172,7 +170,7 @@ class Collocated:
         A cut series misses its end values by its tail, and their slopes as a low degree would.
         """
         rows, at = (
-            self.border.rows.reshape(len(self.border.at), 2, self.layout.width),
+            self.border.rows[0].reshape(len(self.border.at), 2, self.layout.width),
             self.border.at,
         )
         sizes, tails = np.zeros(rows.shape[:2]), np.pad(tails, ((0, 0), (0, 1)))
