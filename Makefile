@@ -32,6 +32,8 @@ bench: .venv/made
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.pieces
+	$(BIN)/python -m benchmarks.cash_mazzia
 
 bench-accuracy: .venv/made
 	$(BIN)/python -m benchmarks.families

@@ -10,6 +10,7 @@ nav:
   - accuracy.md
   - precision.md
   - equations.md
+  - pieces.md
   - eigenvalues.md
   - spaces.md
   - rectangles.md

@@ -43,7 +43,9 @@ def flat():
 def wide():
     def rational():
         x = Fun.identity()
-        report = solve(Derivative() + 1 / (5e4 * x**2 + 1), 0, dirichlet(left=1)).report
+        report = solve(
+            Derivative() + 1 / (5e4 * x**2 + 1), 0, dirichlet(left=1), split=False
+        ).report
         sizes[:] = report.n, report.m
 
     sizes = []
