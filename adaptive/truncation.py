@@ -52,9 +52,9 @@ def slow_truncations(
     sweep, qr, n = outcome.sweep, outcome.sweep.qr, len(outcome.u)
     step = max(n // LAST_SHARE, 4 * qr.matrix.stride)  # it spans any gaps of parity
     residuals = [sweep.residual(size) for size in (0, max(n - step, 0), n)]
-    ahead = qr.is_quick(2 * n) and qr.has_room(2 * n)
     slow = is_algebraic(max(residuals[0], reference), residuals[1], residuals[2], step / n)
-    if not slow and not (singular and ahead):
+    ahead = (slow or singular) and qr.is_quick(2 * n) and qr.has_room(2 * n)
+    if not slow and not ahead:
         return [0] * len(gauges)
     first = n if ahead else n // 2
     sizes = first, round(first * 2**0.5), 2 * first

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -287,7 +288,7 @@ class Fun(Elementwise["Fun"]):
         6.0
         """
         operator = derivative_of_order(order, others)
-        return self._each(lambda piece: rules.act(operator, piece))
+        return self._each(partial(rules.act, operator))
 
     def cumsum(self) -> Fun:
         """The integral from the left end to x.

@@ -224,6 +224,8 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
             )
             return Piecewise(pieces, _cuts_between_kinks(name, functions, rows, pieces), formula)
         groups = [_smooth(name, ufunc, *row) for row in rows]
+        if not formula and len(groups) == len(groups[0]) == 1:
+            return Piecewise(groups[0])
         pieces = tuple(x for group in groups for x in group)
         inexact = formula and not pieces[0].recipe and len(pieces) == len(rows)
         if formula and inexact and any(map(partial(_has_cancelled, name), rows, pieces)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -17,7 +18,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.numbers import Arithmetic, given, noise, norm
+from infla.operators.numbers import Arithmetic, Array, given, noise, norm
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
@@ -26,6 +27,7 @@ from infla.operators.spaces.choice import kind_of, mesh_for
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
 from infla.operators.spaces.space import Space
+from infla.operators.spaces.transforms import grid_size
 from infla.problems.conditions import Conditions, Listed, parsed
 from infla.problems.dual import Dual, LinearisationError, Pass
 from infla.problems.interfaces import entries_of
@@ -38,6 +40,8 @@ USAGE = (
     "on them, and A @ u for an operator."
 )
 Written: TypeAlias = Callable[..., object]  # equations or conditions, as a function of the unknowns
+Rows: TypeAlias = list[tuple[int, Callable[[int], Array]]]  # of a condition, for some unknowns
+SHORT_ROW = 32  # entries to spare, so that an iterate can grow
 
 
 def constant_of(number: Dual) -> Series:
@@ -118,15 +122,19 @@ def _looks_like_conditions(f: object, L: object) -> bool:
     return list(inspect.signature(f).parameters) == list(inspect.signature(L).parameters)[1:]
 
 
-def _read(condition: Dual, rows: dict[int, Form], unknowns: list[Dual]) -> Dual:
+def _kept(form: Form) -> Callable[[int], Array]:
+    """The first so many entries of a functional, which are generated once."""
+    return cache(lambda count: form.block(range(1), range(count))[0])
+
+
+def _read(condition: Dual, rows: Rows, unknowns: list[Dual]) -> Dual:
     """A linear condition, from its value at zero and its rows."""
     first = constant_of(unknowns[0])
     known = constant_of(condition).at(first.arithmetic)
     terms = np.concatenate(
         [
-            column[0] * row(0, len(c := constant_of(unknowns[j]).c)) * c
-            for j, form in rows.items()
-            for column, row in form.ranks
+            row(grid_size(len(c := constant_of(unknowns[j]).c) + SHORT_ROW))[: len(c)] * c
+            for j, row in rows
         ]
     )
     samples = None
@@ -172,7 +180,7 @@ class Equations:
                 "solve's second argument is the right-hand side. Pass conditions as bc=."
             )
         # If they are linear, the conditions at zero and their rows.
-        self.constant: list[tuple[Dual, dict[int, Form]]] | None = None
+        self.constant: list[tuple[Dual, Rows]] | None = None
         self._sides: dict[Arithmetic, list[Fun]] = {}
         data = [
             x
@@ -305,7 +313,7 @@ class Equations:
         if len(traced.mesh) == 2 and plain and all(x.linear for x in traced.conditions):
             space, self.arithmetic = chebyshev(traced.mesh), working()
             self.constant = [
-                (x, {j: rules.lower(slope, space) for j, slope in x.slopes.items()})
+                (x, [(j, _kept(rules.lower(slope, space))) for j, slope in x.slopes.items()])
                 for x in traced.conditions
             ]
 

@@ -113,6 +113,8 @@ FUNCTIONS: dict[str, Function] = {
 
 def is_complex(x: object) -> bool:
     """Whether a number or array has a complex type."""
+    if type(x) in (float, int):
+        return False
     if isinstance(x, np.ndarray):
         return any(map(is_complex, x.flat)) if x.dtype.hasobject else x.dtype.kind == "c"
     return isinstance(x, (complex, np.complexfloating)) or hasattr(x, "_mpc_")

@@ -44,4 +44,4 @@ def seed_of(c: Array) -> int:
 
 def rounding(c: Array, eps: Number) -> Array:
     """Samples of one rounding in each coefficient."""
-    return np.asarray(np.abs(c) * (eps / 2) * pattern(len(c), seed_of(c)))
+    return np.asarray(pattern(len(c), seed_of(c)) * (np.abs(c) * (eps / 2)))

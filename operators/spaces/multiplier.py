@@ -41,6 +41,19 @@ def _raise(band: Array, i: Array, steps: Array, raised: Array, sums: Array, size
                     raised[d, r] = sums[0, r]
 
 
+@kernel
+def _add_hankel(band: Array, half: Array, start: int, order: int) -> None:
+    """Add that part of M_0, or take it from M_1, and clear the places left of column 0."""
+    p = len(half) - 1
+    for i in range(start, min(start + band.shape[1], p + 1)):
+        for d in range(band.shape[0]):
+            j = i + d - p
+            if j < 0:
+                band[d, i - start] *= 0
+            elif i + order > 0 and i + j + 2 * order <= p:
+                band[d, i - start] += half[i + j + 2 * order] * (1 - 2 * order)
+
+
 class Multiplier(Band):
     """M_order[a], acting on C^(order) coefficients.
 
@@ -61,15 +74,10 @@ class Multiplier(Band):
         return band
 
     def _toeplitz_hankel(self, start: int, stop: int) -> Array:
-        p = self.lower
         band = np.empty((self.width, stop - start), self.toeplitz.dtype)
         band[:] = self.toeplitz[:, None]
-        if (count := min(stop, p + 1) - start) > 0:  # the Hankel part, and the edge, reach these
-            j = self._columns(start, count)
-            i = np.arange(start, start + count)
-            counter = np.where((j >= 0) & (self.order + i > 0), i + j + 2 * bool(self.order), p + 1)
-            hankel = np.append(self.half, 0 * self.half[0])[np.minimum(counter, p + 1)]
-            band[:, :count] = band[:, :count] * (j >= 0) + (-hankel if self.order else hankel)
+        if start <= self.lower:  # the Hankel part, and the edge, reach these rows
+            _add_hankel(band, self.half, start, min(self.order, 1))
         return band
 
     def _columns(self, start: int, count: int) -> Array:

@@ -109,7 +109,7 @@ class Polynomials(Functions):
         return band
 
     def converted(self, c: Array, arithmetic: Arithmetic) -> Array:
-        for low in self._orders_below(self.order % 1):
+        for low in self._orders_below(self.order % 1) if c.shape[-1] > 1 else ():
             c = c * (_weights(low, 0, c.shape[-1], arithmetic) if low else arithmetic.number(0.5))
             c[..., 0] *= 1 if low else 2
             c[..., :-2] -= c[..., 2:].copy()

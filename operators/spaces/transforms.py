@@ -192,14 +192,24 @@ def tail_sums(c: Array) -> Array:
     return c
 
 
+@kernel
+def _differentiate(c: Array, result: Array) -> None:
+    for row in range(len(c)):
+        for j in range(c.shape[1] - 1, 0, -1):
+            result[row, j - 1] = c[row, j] * (2 * j)
+            if j + 2 < c.shape[1]:
+                result[row, j - 1] += result[row, j + 1]
+        result[row, 0] /= 2
+
+
 def derivative(c: Array, arithmetic: Arithmetic) -> Array:
     """The coefficients of the derivative on [-1, 1]."""
     n = c.shape[-1]
     if n <= 1:
         return arithmetic.zeros(c.shape, c)
-    result = tail_sums(c[..., 1:] * np.arange(2, 2 * n, 2))
-    result[..., 0] /= 2
-    return result
+    result = arithmetic.zeros((c.size // n, n - 1), c)
+    _differentiate(np.array(c, result.dtype, order="C").reshape(-1, n), result)
+    return result.reshape(*c.shape[:-1], n - 1)
 
 
 def antiderivative(c: Array, arithmetic: Arithmetic) -> Array:
