@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,16 +14,19 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infla.functions.formula import Formula, Line
+from infla.functions.crossings import is_blurred, landmarks
+from infla.functions.formula import Evaluated, Formula, Line, levels_of
 from infla.functions.piecewise import Piecewise, on_mesh, shared_cuts
 from infla.functions.resolve import Shape
-from infla.functions.roots import roots
+from infla.functions.roots import turning_points, zero_level
+from infla.functions.samples import Samples, rounded
 from infla.functions.sources import FEW_CHECKS, GOLDEN, Source, first_grid
 from infla.functions.splines import require_few
-from infla.functions.switches import jump_between, play_of, with_play
+from infla.functions.switches import NEAR_ZERO, jump_between, play_of, with_play
 from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import (
     DOUBLE,
+    Arithmetic,
     Array,
     Number,
     finest,
@@ -31,12 +36,12 @@ from infla.operators.numbers import (
     show,
     support,
 )
-from infla.operators.numbers.domains import Mesh, Point, describe, intervals, point, slack
-from infla.operators.numbers.errors import DomainError, IllPosedError
+from infla.operators.numbers.domains import Mesh, Point, describe, intervals, merged, point, slack
+from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.noise import SAMPLES
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
-from infla.operators.spaces.series import Pieces, Series, Tracking, checked, mesh_from, piecewise
+from infla.operators.spaces.series import Pieces, Series, checked, mesh_from, piecewise
 from infla.operators.spaces.transforms import at_end
 
 OVERSHOOT = 4  # times its error, by which g may leave the domain of f
@@ -175,22 +180,22 @@ def table(xp: ArrayLike, fp: ArrayLike, left: Number = None, right: Number = Non
 
 def preimages(g: Series, a: Number, b: Number, levels: Array) -> Array:
     """Where a series that is monotone from a to b takes some values, by bisection."""
-    low, high = (g.arithmetic.zeros(len(levels)) + end for end in (a, b))
-    first, last = g.evaluate(np.array([a, b]))
+    first, last = g.evaluate(ends := np.array([a, b]))
     if len(g.c) == 2:
-        return np.asarray(low + (levels - first) * ((b - a) / (last - first)))
-    for _ in range(g.arithmetic.bits + 2 if len(levels) else 0):
+        return np.asarray(a + (levels - first) * ((b - a) / (last - first)))
+    return bisected(g.evaluate, ends, last > first, levels, g.arithmetic.bits + 2)
+
+
+def bisected(
+    f: Callable[[Array], Array], ends: Array, rises: bool, levels: Array, steps: int
+) -> Array:
+    """Where a function that is monotone between two ends takes some values."""
+    low, high = (np.repeat(end, len(levels)) for end in (ends[:1], ends[1:]))
+    for _ in range(steps if len(levels) else 0):
         middle = (low + high) / 2
-        passed = np.asarray((g.evaluate(middle) > levels) == (last > first), bool)
+        passed = np.asarray((f(middle) > levels) == rises, bool)
         low, high = np.where(passed, low, middle), np.where(passed, middle, high)
     return np.asarray(high)
-
-
-def turning_points(g: Series) -> Array:
-    """The ends, and the places between them where the slope is zero."""
-    ends, bare = g.arithmetic.array(g.interval), replace(g, noise=None, tracking=Tracking.NONE)
-    inner = roots(bare.diff(), every_flat=True) if len(g.c) > 2 else ends[:0]
-    return np.concatenate([ends[:1], inner[(inner > ends[0]) & (inner < ends[1])], ends[1:]])
 
 
 def _crossings(
@@ -263,6 +268,58 @@ def _on_part(g: Series, interval: Mesh, formula: Formula | None) -> Series:
     return g.restrict(interval)
 
 
+class Composed(Formula):
+    """An outer function of a formula, in double."""
+
+    def __init__(self, outer: Outer, inner: Formula, marks: Array) -> None:
+        self.outer, self.slope, self.inner, self.marks = outer, outer.slope(), inner, marks
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        y, samples = self.inner.at(anchor, offset, arithmetic, tracked)
+        if samples is None:
+            return Samples(self.outer(y))
+        passed = 0 if self.slope is None else samples * self.slope(y)
+        return Samples(
+            values := self.outer(y), passed + self.outer.errors(y) + rounded(values, DOUBLE.eps)
+        )
+
+    def hints(self, a: float, b: float) -> list[float]:
+        return [*self.marks[(a <= self.marks) & (self.marks <= b)], *self.inner.hints(a, b)]
+
+
+def _by_formula(outer: Outer, inner: Piecewise, formula: Formula, function: Piecewise) -> Piecewise:
+    """outer(inner), cut where the formula crosses a knot, however small it is there."""
+    ends = np.unique(np.append(landmarks(inner.pieces), DOUBLE.array(mesh_from(inner.pieces))))
+    knots = DOUBLE.array(mesh_from(function.pieces))[1:-1]
+    found: dict[Point, Point] = {}
+
+    def values(x: Array) -> Array:
+        return formula.at(x, 0 * x, DOUBLE, False).values
+
+    for (a, b), (first, last) in zip(pairwise(ends), pairwise(values(ends))):
+        levels = knots[(knots > min(first, last)) & (knots < max(first, last))]
+        places = bisected(values, np.array([a, b]), last > first, levels, 2 * DOUBLE.bits)
+        found.update(zip(places.tolist(), levels.tolist()))
+        require_few(len(found))
+    mesh = merged(inner.stated, (ends[0], *sorted(found), ends[-1])) or inner.stated
+    whole = Composed(outer, formula, ends)
+    pieces, cuts = on_mesh(Evaluated(whole, chebyshev(x), DOUBLE) for x in intervals(mesh))
+    plays = (abs(x) * DOUBLE.eps * OVERSHOOT for x in mesh_from(pieces)[1:])
+    own = {x: function.cuts[y] for x, y in found.items() if y in function.cuts}
+    return Piecewise((pieces[0], *map(with_play, pieces[1:], pieces, plays)), {**own, **cuts})
+
+
+def _hides_knots(g: Series, turns: Array, levels: Array, formula: Formula | None) -> bool:
+    """Whether a series meets some knots at places that its formula knows far better."""
+    if formula is None or isinstance(formula, Line) or not g.arithmetic.is_double:
+        return False
+    margin, places = NEAR_ZERO * zero_level(g, g.size()), []
+    for (a, b), values in zip(pairwise(turns), pairwise(g.evaluate(turns))):
+        met = levels[(levels >= min(values) - margin) & (levels <= max(values) + margin)]
+        places.append(preimages(g, a, b, met))
+    return is_blurred(g, formula, np.clip(np.concatenate(places), turns[0], turns[-1]))
+
+
 def composition(outer: Outer, inner: Piecewise) -> Piecewise:
     """outer(inner)."""
     arithmetic = finest(working(), inner.pieces[0].arithmetic)
@@ -276,6 +333,9 @@ def composition(outer: Outer, inner: Piecewise) -> Piecewise:
     fs = [x.at(arithmetic).in_chebyshev() for x in function.pieces]
     knots = mesh_from(tuple(fs))[1:-1]
     levels = arithmetic.array(knots)
+    if inner.formula and any(_hides_knots(*x, levels, inner.formula) for x in zip(gs, turns)):
+        with suppress(ConvergenceError, IllPosedError):
+            return _by_formula(outer, inner, inner.formula, function)
     pieces: list[Series] = []
     cuts: dict[Point, Number] = {}
     for g, own in zip(gs, turns):
@@ -301,9 +361,8 @@ def composition(outer: Outer, inner: Piecewise) -> Piecewise:
     stated = [
         x for a, b in pairwise(pieces) if (x := a.interval[1]) in inner.cuts and jump_between(a, b)
     ]
-    return Piecewise(
-        tuple(pieces), cuts | shared_cuts([inner], mesh_from(tuple(pieces)), tuple(stated))
-    )
+    cuts |= shared_cuts([inner], mesh_from(whole := tuple(pieces)), tuple(stated))
+    return Piecewise(whole, cuts, levels_of(whole) if inner.formula else None)
 
 
 def _play(g: Series, x: Point, level: Number) -> Number:

@@ -5,12 +5,12 @@ A series is accurate beside its largest value, and a formula beside each of its 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias, cast
+from typing import cast
 
 import numpy as np
 
@@ -18,20 +18,43 @@ from infla.functions.resolve import Shape
 from infla.functions.samples import Samples, constant, rounded, through
 from infla.functions.sources import FEW_CHECKS, Source
 from infla.operators.algebra.functionals import is_rounded
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_finite, largest, noise
-from infla.operators.numbers.domains import Mesh, from_unit, half_length, residue
+from infla.operators.numbers import (
+    DOUBLE,
+    Arithmetic,
+    Array,
+    Number,
+    is_complex,
+    is_finite,
+    largest,
+    noise,
+)
+from infla.operators.numbers.domains import Mesh, half_length, residue
 from infla.operators.numbers.elementary import FUNCTIONS
 from infla.operators.numbers.sampling import require_finite
+from infla.operators.spaces.series import Pieces, mesh_from
 from infla.operators.spaces.space import Space
 
 MAX_STEPS = 100  # ufuncs in a formula; the result of a longer one is known by its series alone
-AROUND = np.array([0, *10.0 ** -np.arange(2, 15, 2)]) + 1e-15  # of the interval, beside a root
-KNOWN_TO = 8  # times its samples: the most by which a value is off
+
 AFFINE = ("add", "subtract", "multiply", "divide", "negative")
 
 
+class Formula:
+    """A function that is evaluated point by point, in so many `steps`."""
+
+    steps: int
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        """The values at anchor + offset, a sum that is never rounded."""
+        raise NotImplementedError
+
+    def hints(self, a: float, b: float) -> list[float]:
+        """The places from a to b near which it may have a narrow feature."""
+        return []
+
+
 @dataclass(frozen=True)
-class Line:
+class Line(Formula):
     """slope (x - root), held exactly. `doubt` is the size of the rounded numbers in the root."""
 
     slope: Fraction = Fraction(1)
@@ -48,7 +71,6 @@ class Line:
         return self._numbers(DOUBLE)
 
     def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
-        """The values at anchor + offset, a sum that is never rounded."""
         root, rest, slope = self._doubles if arithmetic.is_double else self._numbers(arithmetic)
         gap = (anchor - root) - rest if root else anchor
         values = (gap + offset) * slope
@@ -59,21 +81,60 @@ class Line:
         sizes = (np.abs(gap) + np.abs(offset)) * slope
         return Samples(values, steep * (arithmetic.eps / 2) + rounded(sizes, arithmetic.eps))
 
-    def lines(self) -> Iterator[Line]:
-        """The lines that it is made of."""
-        yield self
+    def hints(self, a: float, b: float) -> list[float]:
+        return [float(self.root)] if a <= self.root <= b else []
 
 
-@dataclass(frozen=True)
-class Step:
-    """A ufunc of formulas and numbers."""
+class Levels(Formula):
+    """A function that is constant on each of its pieces, in double, with the play of its jumps."""
+
+    steps = 0
+
+    def __init__(self, pieces: Pieces) -> None:
+        self.knots = DOUBLE.array(mesh_from(pieces))
+        self.values = np.array([x.c[0] for x in pieces])
+        self.noise = {i: x.noise for i, x in enumerate(pieces) if x.noise is not None}
+
+    @cached_property
+    def _terms(self) -> Array:
+        """The error samples' coefficients: by degree, sample and piece."""
+        length = max((x.shape[1] for x in self.noise.values()), default=0)
+        terms = np.zeros((length, noise.SAMPLES, len(self.values)))
+        for i, samples in self.noise.items():
+            terms[: samples.shape[1], :, i] = samples.T
+        return terms
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        x, knots = anchor + offset, arithmetic.array(self.knots)
+        piece = np.searchsorted(knots[1:-1], x, "right")
+        piece -= (piece > 0) & np.asarray((x == knots[piece]) & (offset < 0), bool)
+        values = arithmetic.array(self.values[piece])
+        if not tracked:
+            return Samples(values)
+        t = DOUBLE.array((x - knots[piece]) / ((knots[piece + 1] - knots[piece]) / 2) - 1)
+        angles, samples = np.arccos(t.clip(-1, 1)), np.zeros((noise.SAMPLES, *x.shape))
+        for degree, c in enumerate(self._terms):
+            samples += c[:, piece] * np.cos(degree * angles)
+        return Samples(values, arithmetic.array(samples))
+
+
+def levels_of(pieces: Pieces) -> Levels | None:
+    """The formula of a staircase, or None if these pieces are not one."""
+    flat = all(len(x.c) == 1 and x.arithmetic.is_double and x.tracking for x in pieces)
+    plain = flat and not any(is_complex(x.c) for x in pieces)
+    return Levels(pieces) if plain and all(type(x) is float for x in mesh_from(pieces)) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Formula):
+    """A ufunc of formulas and numbers, with hints of its own."""
 
     ufunc: np.ufunc
     operands: tuple[Formula | Number, ...]
     steps: int
+    marks: Array = field(default_factory=lambda: np.zeros(0))
 
     def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
-        """The values at anchor + offset."""
         operands = [
             x.at(anchor, offset, arithmetic, tracked)
             if isinstance(x, Formula)
@@ -82,12 +143,9 @@ class Step:
         ]
         return through(self.ufunc, operands, arithmetic, tracked)
 
-    def lines(self) -> Iterator[Line]:
-        """The lines that it is made of."""
-        return (line for x in self.operands if isinstance(x, Formula) for line in x.lines())
-
-
-Formula: TypeAlias = Line | Step
+    def hints(self, a: float, b: float) -> list[float]:
+        own = self.marks[(a <= self.marks) & (self.marks <= b)].tolist() if len(self.marks) else []
+        return own + [y for x in self.operands if isinstance(x, Formula) for y in x.hints(a, b)]
 
 
 def _affine(name: str, line: Line, number: Fraction, is_first: bool) -> Line | None:
@@ -123,12 +181,12 @@ def formula_of(
 
 
 class Evaluated(Source):
-    """A formula on an interval. Narrow features are looked for where one of its lines is zero."""
+    """A formula on an interval."""
 
     def __init__(self, formula: Formula, space: Space, arithmetic: Arithmetic) -> None:
         super().__init__(self.at, space, arithmetic)
         self.formula, (a, b), self.checks = formula, space.interval, FEW_CHECKS
-        self.hints = sorted({float(x.root) for x in formula.lines() if a <= x.root <= b})
+        self.hints = sorted(set(formula.hints(float(a), float(b))))
 
     def on(self, interval: Mesh) -> Evaluated:
         return Evaluated(self.formula, self.space.on(interval), self.arithmetic)
@@ -156,15 +214,7 @@ class Evaluated(Source):
         return values, largest(cast(Array, self.samples)) / self.arithmetic.eps
 
     def miss(self, c: Array) -> Number:
-        arithmetic, (a, b) = self.arithmetic, self.space.interval
-        near = np.add.outer(self.hints, np.append(AROUND, -AROUND) * float(b - a)).ravel()
-        x = np.append(from_unit(self.checks, (a, b), DOUBLE), near)
-        x = arithmetic.array(x[(x > a) & (x < b)])
-        misses = np.abs(self.space.evaluate(c, x, arithmetic) - self.at(x))
-        if (worst := largest(misses)) <= KNOWN_TO * arithmetic.eps * largest(c):
-            return worst
-        excused = KNOWN_TO * np.abs(cast(Array, self.sampled(x, 0 * x).noise)).max(axis=0)
-        return (misses - excused).max(initial=0)
+        return self.miss_near_hints(c)
 
     def inherited(self, n: int) -> Array | None:
         return self.samples

@@ -13,13 +13,13 @@ from infla.display.canvas import thumbnail
 from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
 from infla.functions.action import curve, evaluated
-from infla.functions.composition import Known, Outer, composition, turning_points
+from infla.functions.composition import Known, Outer, composition
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
-from infla.functions.formula import Line
+from infla.functions.formula import Line, levels_of
 from infla.functions.making import converted, inverted, sampled
 from infla.functions.piecewise import Piecewise, cutting, joined_pieces
-from infla.functions.roots import roots
+from infla.functions.roots import roots, turning_points
 from infla.functions.switches import indicator
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
@@ -78,7 +78,8 @@ class Fun(Elementwise["Fun"]):
         sampled until its series chops, and checked at points off the grid. It is never asked for a
         value at an end or a breakpoint of `domain`.
     domain
-        The two ends, with any breakpoints between them. By default the space's, or (-1, 1).
+        The two ends, with any breakpoints between them. By default the space's, or (-1, 1); for a
+        Fun that does not cover that, its own.
     tol
         The error allowed, relative to the largest value. By default, the working precision.
     space
@@ -121,8 +122,8 @@ class Fun(Elementwise["Fun"]):
         tol = checked_tolerance(tol, working())
         with cutting(split):
             if isinstance(f, Fun):
-                own = (f._mesh[0], f._mesh[-1]) if space else UNIT
-                mesh = mesh_for(domain, space, own)
+                a, *_, b = f._mesh
+                mesh = mesh_for(domain, space, (a, b) if space or a > -1 or b < 1 else UNIT)
                 f(public(mesh))
                 self._hold(resolving(lambda: converted(f._parts, mesh, tol, space, split)))
             else:
@@ -259,7 +260,8 @@ class Fun(Elementwise["Fun"]):
         return Fun._of(resolving(lambda: composition(outer, self._parts)))
 
     def _as_indicator(self, values: dict[int, int]) -> Fun:
-        return Indicator._of(Piecewise(indicator(self._pieces, values), self._parts.cuts))
+        steps, known = indicator(self._pieces, values), self._parts
+        return Indicator._of(Piecewise(steps, known.cuts, known.formula and levels_of(steps)))
 
     def _like(self, pieces: Iterable[Series]) -> Fun:
         """Another function on the same pieces."""

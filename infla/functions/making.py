@@ -7,10 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from infla.functions.composition import preimages, turning_points
+from infla.functions.composition import preimages
 from infla.functions.construct import represented, shortened
 from infla.functions.piecewise import Piecewise, joined_pieces, on_mesh, shared_cuts
 from infla.functions.resolve import PLATEAU, Shape
+from infla.functions.roots import turning_points
 from infla.functions.samples import Samples, rounded
 from infla.functions.sources import FEW_CHECKS, Source
 from infla.functions.splines import is_spline, require_few, spline_pieces

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -144,6 +145,13 @@ def roots(series: Series, every_flat: bool = False) -> Array:
     a, b = map(float, series.interval)
     inside = np.clip(from_unit(t, series.interval, DOUBLE), a, b)
     return np.where(t == -1, a, np.where(t == 1, b, inside))
+
+
+def turning_points(g: Series) -> Array:
+    """The ends, and the places between them where the slope is zero."""
+    ends, bare = g.arithmetic.array(g.interval), replace(g, noise=None, tracking=Tracking.NONE)
+    inner = roots(bare.diff(), every_flat=True) if len(g.c) > 2 else ends[:0]
+    return np.concatenate([ends[:1], inner[(inner > ends[0]) & (inner < ends[1])], ends[1:]])
 
 
 def _refined(series: Series, tiny: Number, span: Number) -> list[Number]:

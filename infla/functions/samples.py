@@ -10,7 +10,7 @@ import numpy as np
 from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import Arithmetic, Array, Number, is_finite, noise
 
-STEP = 2**12  # times an argument's error: the step of a difference quotient, far above rounding
+STEP = 2**12  # times an argument's error: a difference quotient's step, if that is still short
 
 
 class Samples(NamedTuple):
@@ -60,7 +60,8 @@ def through(
             if ufunc is np.add or ufunc is np.multiply:
                 total = total + (samples if ufunc is np.add else samples * values[1 - i])
                 continue
-            step = np.abs(samples).max(axis=0) * STEP
+            error = np.abs(samples).max(axis=0)
+            step = np.minimum(error * STEP, np.maximum(error, np.abs(values[i]) / STEP))
             moved = arithmetic.apply(ufunc, *values[:i], values[i] + step, *values[i + 1 :])
             slope = (moved - result) / np.where(step != 0, step, 1)
             total = total + samples * np.where(is_finite(slope), slope, 0)

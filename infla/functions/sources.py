@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -34,6 +35,8 @@ NUDGE = 1 - Fraction(1, 10**17)  # takes a point off the doubles
 END_MARGIN = 4  # times the distance at which points coincide: checks keep this far from an end
 SHORT = 4  # terms, up to which a series is quicker and better evaluated than transformed
 STEP, LEAST_ARGUMENT = 2.0**-30, 1e-6  # of a difference quotient, and of the size near a zero
+AROUND = np.array([0, *10.0 ** -np.arange(2, 15, 2)]) + 1e-15  # of the interval, beside a hint
+KNOWN_TO = 8  # times its samples: the most by which a value is off
 
 
 def off_grid(count: int, decades: Sequence[int]) -> Array:
@@ -128,6 +131,18 @@ class Source(Sampler):
             self._truth = x, self.at(x)
         return largest(self.space.evaluate(c, self._truth[0], arithmetic) - self._truth[1])
 
+    def miss_near_hints(self, c: Array) -> Number:
+        """`miss`, beyond the values' known errors, with more checks where a feature may lie."""
+        arithmetic, (a, b) = self.arithmetic, self.space.interval
+        near = np.add.outer(self.hints, np.append(AROUND, -AROUND) * float(b - a)).ravel()
+        x = np.append(from_unit(self.checks, (a, b), DOUBLE), near)
+        x = arithmetic.array(x[(x > a) & (x < b)])
+        misses = np.abs(self.space.evaluate(c, x, arithmetic) - self.at(x))
+        if (worst := largest(misses)) <= KNOWN_TO * arithmetic.eps * largest(c):
+            return worst
+        excused = KNOWN_TO * np.abs(cast(Array, self.sampled(x, 0 * x).noise)).max(axis=0)
+        return (misses - excused).max(initial=0)
+
     def is_hopeless(self, values: Array, level: Number, eps: Number) -> bool:
         line = Series(self.coefficients(values), self.space, self.arithmetic)
         return is_hopeless(lambda t: self.at(self.points(t)), line, self.limit, level, eps)
@@ -170,7 +185,24 @@ class Composition(Source):
 
     def on(self, interval: Mesh) -> Composition:
         operands = [x.restrict(interval) if isinstance(x, Series) else x for x in self.operands]
-        return Composition(self.ufunc, operands)
+        part, (a, b) = Composition(self.ufunc, operands), interval
+        part.hints = [x for x in self.hints if a <= x <= b]
+        return part
+
+    def miss(self, c: Array) -> Number:
+        return self.miss_near_hints(c) if self.hints else super().miss(c)
+
+    def hides_feature(self, result: Pieces) -> bool:
+        """Whether the arguments' errors could hide, near a hint, more than all of the result."""
+        x, moved = self.arithmetic.array(self.hints), []
+        for series in self.series:
+            values, error = (
+                series.evaluate(x),
+                series.space.bound(np.abs(series.doubt()).max(axis=0)),
+            )
+            moved.append(values * (np.abs(values) > KNOWN_TO * (error + series.evaluation_error())))
+        change = np.abs(self.applied(*moved) - piecewise(result, x))
+        return bool(largest(change[is_finite(change)]) > 2 * max(y.size() for y in result))
 
     def sampled(self, anchor: Array, offset: Array) -> Samples:
         x, series = anchor + offset, iter(self.series)

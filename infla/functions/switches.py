@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,11 +35,29 @@ NEAR_ZERO = 16  # times its error: a value that may be a root's
 ORDERS = range(1, 5)  # of the roots that are told apart
 
 
-def between_roots(series: Series) -> Mesh:
-    """The ends of the interval, and the roots between them."""
+class Blur(NamedTuple):
+    """A length and a height that are lost in the rounding of a whole function."""
+
+    width: Number
+    height: Number
+
+    @staticmethod
+    def of(pieces: Sequence[Series]) -> Blur:
+        """Those of the function with these pieces."""
+        eps, ends = pieces[0].arithmetic.eps, (pieces[0].interval[0], pieces[-1].interval[1])
+        return Blur(slack(ends, eps), NEAR_ZERO * eps * max(largest(x.c) for x in pieces))
+
+
+def between_roots(series: Series, blur: Blur | None = None) -> Mesh:
+    """The ends of the interval, and the roots between them but those that `blur` joins to one."""
     (a, b), gap = series.interval, slack(series.interval, series.arithmetic.eps)
-    points, number = map(point, roots(series)), series.arithmetic.number
-    return (a, *(x for x in points if gap < number(min(distance(a, x), distance(x, b)))), b)
+    points, number = list(map(point, roots(series))), series.arithmetic.number
+    gaps = [gap, gap]
+    if blur and points and blur.width > gap:
+        heights = np.abs(series.evaluate(series.arithmetic.array([a, b])))
+        gaps = [blur.width if height <= blur.height else gap for height in heights]
+    apart = (x for x in points if gaps[0] < number(distance(a, x)))
+    return (a, *(x for x in apart if gaps[1] < number(distance(x, b))), b)
 
 
 def signed_parts(series: Series, knots: Mesh) -> list[tuple[Mesh, int, bool]]:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from infla.functions.formula import Evaluated, Formula, formula_of
+from infla.functions.crossings import hides_signs, hints_in, landmarks, sign_changes, signs_of
+from infla.functions.formula import Evaluated, Formula, Line, Step, formula_of, levels_of
 from infla.functions.piecewise import Cuts, Piecewise, built, cutting, on_mesh, shared_cuts
 from infla.functions.resolve import FIRST_GRID
 from infla.functions.roots import KNOWN, may_vanish, roots
 from infla.functions.sources import Composition, first_grid
-from infla.functions.switches import between_roots, signed_parts, signs
+from infla.functions.switches import Blur, between_roots, signed_parts, signs
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import Arithmetic, Number, finest, is_complex, show
 from infla.operators.numbers.domains import Mesh, common_mesh, intervals
@@ -32,6 +33,7 @@ HUGE, LOST_SHARE = 1e8, 0.05  # a size, and the share of the domain lost in its 
 POLE = 1e-8  # of the numerator: a value that does not cancel a zero of the divisor
 POLYNOMIAL = ("add", "subtract", "multiply", "negative", "positive", "conjugate", "square")
 CANCELLED = 64  # by which a sum or product may fall short of its operands, and keep its series
+CANCELLING = ("add", "subtract", "maximum", "minimum")
 
 
 def aligned(operands: list[Pieces | Number]) -> list[Pieces | Number]:
@@ -78,7 +80,13 @@ def _composed(ufunc: np.ufunc, *operands: Argument) -> Pieces:
     )
     try:
         if source.tracking or any(len(x.c) > 1 for x in series):
+            source.hints = sorted(hints_in(series).tolist()) if source.tracking else ()
             result = built(source)
+            if source.hints and source.hides_feature(result):
+                raise ConvergenceError(
+                    f"{ufunc.__name__} has a feature so narrow that its argument's rounding hides "
+                    "it. Widen it, or write it in x and ufuncs alone."
+                )
         else:  # constants need no sampling
             values = source.at(arithmetic.array(source.space.interval[:1]))
             result = (Series(values, source.space, arithmetic, tracking=source.tracking),)
@@ -156,7 +164,7 @@ def _smooth(name: str, ufunc: np.ufunc, *row: Argument) -> Pieces:
     return _composed(ufunc, *row)
 
 
-def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
+def _kinked(name: str, blur: Blur, x: Argument, y: Argument = None) -> list[Series]:
     """abs, maximum or minimum on one piece, with breakpoints where they switch."""
     model = x if isinstance(x, Series) else y
     x, y = _like(x, model), _like(0 if y is None else y, model)
@@ -167,7 +175,7 @@ def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
                 return [_composed(np.absolute, x.restrict(part))[0] for part in parts]
         raise TypeError(f"{name} needs real Funs. Take .real, or abs, first.")
     pieces, switch = [], x if name == "absolute" else x.add(y.scale(-1))
-    for interval, sign, exact in signed_parts(switch, between_roots(switch)):
+    for interval, sign, exact in signed_parts(switch, between_roots(switch, blur)):
         if name == "absolute":
             piece = x.restrict(interval).scale(sign or 1)
         else:
@@ -176,12 +184,23 @@ def _kinked(name: str, x: Argument, y: Argument = None) -> list[Series]:
     return pieces
 
 
-def _has_cancelled(name: str, row: list[Argument], result: Series) -> bool:
-    """Whether a sum or product is so much smaller than its operands that it has lost digits."""
-    sizes = [x.space.bound(x.c) for x in (*row, result) if isinstance(x, Series)]
+def _has_cancelled(name: str, operands: Sequence[Pieces | Number], result: Pieces) -> bool:
+    """Whether a result is so much smaller than its operands that it has lost digits."""
+    functions = (x for x in (*operands, result) if isinstance(x, tuple))
+    sizes = [max(x.space.bound(x.c) for x in pieces) for pieces in functions]
     if name == "multiply" and len(sizes) == 3:
         return bool(sizes[0] * sizes[1] > CANCELLED * sizes[2])
-    return name in ("add", "subtract") and bool(max(sizes) > CANCELLED * sizes[-1])
+    return name in CANCELLING and bool(max(sizes) > CANCELLED * sizes[-1])
+
+
+def _loses_digits(
+    name: str, functions: list[Piecewise], rows: list[list[Argument]], pieces: Pieces
+) -> bool:
+    """Whether a sum or product has cancelled, on some piece or as a whole."""
+    return any(
+        _has_cancelled(name, [(x,) for x in row if isinstance(x, Series)], (piece,))
+        for row, piece in zip(rows, pieces)
+    ) or (len(rows) > 1 and _has_cancelled(name, [f.pieces for f in functions], pieces))
 
 
 def _by_formula(formula: Formula, functions: list[Piecewise], arithmetic: Arithmetic) -> Piecewise:
@@ -202,6 +221,45 @@ def _formula_in(x: Piecewise | Number, arithmetic: Arithmetic) -> Formula | Numb
     return x.formula if x.pieces[0].arithmetic is arithmetic or x.pieces[0].recipe else None
 
 
+def _sign(function: Piecewise, pieces: Pieces, formula: Formula | None) -> Piecewise:
+    """The sign of a function, from its aligned pieces or, if they hide it, from its formula."""
+    steps = signs(pieces)
+    if formula and not all(x.recipe for x in steps) and hides_signs(pieces, formula):
+        with suppress(ConvergenceError, IllPosedError):
+            found = signs_of(formula, pieces, function.stated)
+            if all(x.c[0] for x in found) or not all(x.c[0] for x in steps):  # else it underflows
+                steps = found
+    cuts = shared_cuts([function], mesh_from(steps), _switches(steps))
+    return Piecewise(steps, cuts, levels_of(steps) if formula else None)
+
+
+def _switched(
+    name: str,
+    operands: list[Piecewise | Number],
+    rows: list[list[Argument]],
+    formula: Formula | None,
+) -> Piecewise:
+    """abs, maximum or minimum."""
+    functions = [x for x in operands if isinstance(x, Piecewise)]
+    blur = Blur.of([x for row in rows for x in row if isinstance(x, Series)])
+    pieces = tuple(x for row in rows for x in _kinked(name, blur, *row))
+    lost = isinstance(formula, Step) and _has_cancelled(name, [f.pieces for f in functions], pieces)
+    if lost and isinstance(formula, Step) and not all(x.recipe for x in pieces):
+        marks = landmarks(_polynomial("subtract", *row) for row in rows)
+        with suppress(ConvergenceError, IllPosedError):
+            found = _by_formula(replace(formula, marks=marks), functions, pieces[0].arithmetic)
+            kinks = sign_changes(Step(np.subtract, formula.operands, 0), found.pieces)
+            return replace(found, cuts={x: found.cuts[x] for x in found.cuts.keys() - set(kinks)})
+    return Piecewise(pieces, _cuts_between_kinks(name, functions, rows, pieces), formula)
+
+
+def _has_kinks(name: str, pieces: Pieces) -> bool:
+    """Whether a ufunc adds breakpoints, which the modulus of a complex function may not."""
+    if name != "absolute" or not all(is_complex(x.c) for x in pieces):
+        return name in KINKED
+    return any(len(roots(x)) for x in pieces)
+
+
 def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
     """A ufunc of one or two operands: by its formula, wherever their series would lose digits."""
     name = ALIASES.get(ufunc.__name__, ufunc.__name__)
@@ -210,25 +268,25 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
     model = next(x for x in own if isinstance(x, tuple))
     rows = [[x[p] if isinstance(x, tuple) else x for x in own] for p in range(len(model))]
     arithmetic, formula = model[0].arithmetic, None
-    if functions[0].formula and name != "sign":
+    if name == "sign":
+        return _sign(functions[0], model, _formula_in(functions[0], arithmetic))
+    if functions[0].formula:
         formula = formula_of(ufunc, [_formula_in(x, arithmetic) for x in operands], arithmetic)
-    if formula and name not in KINKED and not _is_polynomial(name, *rows[0]):
+    has_kinks = name in KINKED and _has_kinks(name, model)
+    if isinstance(formula, Step) and not has_kinks and not _is_polynomial(name, *rows[0]):
+        curved = (x for f in functions if not isinstance(f.formula, Line) for x in f.pieces)
+        formula = replace(formula, marks=marks) if len(marks := hints_in(curved)) else formula
         with suppress(ConvergenceError, IllPosedError):  # the series tell the cause
             return _by_formula(formula, functions, arithmetic)
     with np.errstate(over="ignore", invalid="ignore"):
-        if name in KINKED:
-            pieces = (
-                signs(model)
-                if name == "sign"
-                else tuple(x for row in rows for x in _kinked(name, *row))
-            )
-            return Piecewise(pieces, _cuts_between_kinks(name, functions, rows, pieces), formula)
+        if has_kinks:
+            return _switched(name, operands, rows, formula)
         groups = [_smooth(name, ufunc, *row) for row in rows]
         if not formula and len(groups) == len(groups[0]) == 1:
             return Piecewise(groups[0])
         pieces = tuple(x for group in groups for x in group)
-        inexact = formula and not pieces[0].recipe and len(pieces) == len(rows)
-        if formula and inexact and any(map(partial(_has_cancelled, name), rows, pieces)):
+        inexact = formula and not all(x.recipe for x in pieces) and len(pieces) == len(rows)
+        if formula and inexact and _loses_digits(name, functions, rows, pieces):
             with suppress(ConvergenceError, IllPosedError):
                 return _by_formula(formula, functions, arithmetic)
     cuts = shared_cuts(functions, mesh_from(pieces)) if len(rows) > 1 else {}
@@ -244,5 +302,5 @@ def _cuts_between_kinks(
         return shared_cuts(functions, mesh_from(pieces))
     switch = [row[0] if len(row) == 1 else _polynomial("subtract", *row) for row in rows]
     real = not any(is_complex(x.c) for x in switch)
-    steps = pieces if name == "sign" else signs(switch) if real else ()
+    steps = signs(switch) if real else ()
     return shared_cuts(functions, mesh_from(pieces), _switches(steps))

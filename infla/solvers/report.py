@@ -226,7 +226,7 @@ def warn_if_inaccurate(reports: Sequence[Report], tol: Number) -> None:
         size, error = size_for(report, reports), report.error
         bits = report._bits if is_data_limited(report) else math.inf
         level = tolerated(tol, report._arithmetic, bits)
-        if error == math.inf or error > level * size > 0:
+        if error == math.inf or error > level * (size or 1):  # zero has no scale of its own
             digits = int(report._correct_digits)
             claim = (
                 f"only about {digits} digit(s) of the solution may be correct"

@@ -238,3 +238,23 @@ def test_decisions():
     ]
     assert [next_stride(1, steps) for steps in (2, 6, 10)] == [2, 1, 0.25]
     assert parts_for(np.array([1e-12, 1e-6, 1]), np.ones(3), np.array(1e-16)).tolist() == [2, 3, 4]
+
+
+@pytest.mark.parametrize("end", [6, 6.5, 8.25])
+def test_a_root_within_rounding_of_an_end_makes_no_sliver(end):
+    u = solve(
+        lambda x, u: u.diff(2) + abs(u), bc=lambda u: [u(0), u.diff()(0) - 1], domain=(0, end)
+    )
+    assert abs(u(end) + np.sinh(end - np.pi)) <= u.report.error < 1e-10
+
+
+def test_a_march_is_corrected_until_it_contracts():
+    u = solve(lambda x, u: u.diff() + u * u, bc=lambda u: [u(0) - 1], domain=(0, 1e9))
+    t = np.geomspace(1e-3, 1e9, 200)
+    assert np.abs(u(t) - 1 / (1 + t)).max() <= u.report.error < 1e-14
+
+
+def test_a_narrow_well_beside_a_crowd_of_values():
+    well = 6e12 * (1 - np.tanh(1e6 * (Fun.identity() - 0.3)) ** 2)
+    values, modes = eigs(-(Derivative() ** 2) - well, dirichlet(0), k=1, sigma=-5e12)
+    assert abs(values[0] + 4e12) <= modes[0].report.eigenvalue_error < 1e5

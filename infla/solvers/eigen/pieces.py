@@ -136,8 +136,8 @@ class ShiftedByPieces(Factored):
         return [Part(*chopped(c, np.zeros(len(c)), mesh, None)) for c in self.system.split(u)]
 
 
-def _nearest(shifted: ShiftedByPieces, count: int, k: int) -> tuple[Array, Array]:
-    """Values nearest the shift, and their vectors as rows."""
+def _nearest(shifted: ShiftedByPieces, count: int, k: int) -> tuple[Array, Array, float]:
+    """Values nearest the shift, their vectors as rows, and the distance to any crowd of others."""
 
     def solved(x: Array) -> Array:
         return np.asarray(shifted.inverse.solve(shifted.times_mass(x)[None], shifted.columns)[0])
@@ -150,9 +150,10 @@ def _nearest(shifted: ShiftedByPieces, count: int, k: int) -> tuple[Array, Array
     unit, kind = largest(first) or 1, complex if np.iscomplexobj(first) else float
     found = Map(lambda x: solved(x) / unit, shifted.columns, kind).dominant(count, k)
     order = np.argsort(-np.abs(found.values))[:count]
-    if len(order) < count or abs(found.values[order[-1]]) <= INFINITE * largest(found.values):
+    if len(order) < k or abs(found.values[order[-1]]) <= INFINITE * largest(found.values):
         raise ConvergenceError("too few values stand apart. Lower k, or move sigma.")
-    return shifted.shift + 1 / found.values[order] / unit, found.vectors[:, order].T
+    crowd = abs(1 / found.crowd / unit) if found.crowd else 0
+    return shifted.shift + 1 / found.values[order] / unit, found.vectors[:, order].T, crowd
 
 
 def _cut_for(
@@ -187,10 +188,10 @@ def search_by_pieces(
         pieces = len(mesher.mesh) - 1
         mesher.cut(np.full(pieces, -(-ROOM * fewest_columns(count) // (pieces * mesher.count))))
         shifted = ShiftedByPieces(pencil, mesher, beside(sigma, offset))
-        values, vectors = _nearest(shifted, count, k)
+        values, vectors, crowd = _nearest(shifted, count, k)
         wanted, distances = np.argsort(np.abs(values - sigma))[:k], np.abs(values - shifted.shift)
         reach, radius = (
-            distances.max(),
+            crowd or distances.max(),
             np.abs(values[wanted] - sigma).max() + abs(shifted.shift - sigma),
         )
         if moves < MAX_MOVES and is_badly_placed(
@@ -205,7 +206,7 @@ def search_by_pieces(
         tail = _cut_for(pencil, shifted, mesher, values[wanted], vectors[wanted], tail)
         if len(mesher.mesh) > len(mesh):
             continue
-        match coverage(reach, radius, offset * (moves < MAX_MOVES), abs(sigma), False):
+        match coverage(reach, radius, offset * (moves < MAX_MOVES), abs(sigma), bool(crowd)):
             case Coverage.WHOLE:
                 mesher.is_final = True
                 return clusters_of(
@@ -213,7 +214,7 @@ def search_by_pieces(
                 ), mesher
             case Coverage.OFF_CENTRE:
                 offset, moves = offset / NEARER, moves + 1
-            case Coverage.TIED if count <= 2 * k + MAX_TIES:
+            case Coverage.TIED if not crowd and count <= 2 * k + MAX_TIES:
                 count += max(count // 2, 2)
             case Coverage.TIED:
                 break

@@ -156,6 +156,11 @@ class NewtonByPieces(Newton):
     def _subdivide(self, tol: Number) -> None:
         """Each correction cuts the mesh as it needs."""
 
+    def _left(self, jacobian: Linearised, noise: Number) -> Number:
+        """One step after a march shows no contraction, so all of it counts."""
+        is_first = self.mesher.is_final and len(self.steps) == 1
+        return self.steps[0] if is_first else super()._left(jacobian, noise)
+
     def _bare(self, correction: Fun) -> Fun:
         return correction
 
