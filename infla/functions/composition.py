@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,7 +17,7 @@ from infla.functions.crossings import is_blurred, landmarks
 from infla.functions.formula import Evaluated, Formula, Line, levels_of
 from infla.functions.piecewise import Piecewise, on_mesh, shared_cuts
 from infla.functions.resolve import Shape
-from infla.functions.roots import turning_points, zero_level
+from infla.functions.roots import bisected, turning_points, zero_level
 from infla.functions.samples import Samples, rounded
 from infla.functions.sources import FEW_CHECKS, GOLDEN, Source, first_grid
 from infla.functions.splines import require_few
@@ -184,18 +183,6 @@ def preimages(g: Series, a: Number, b: Number, levels: Array) -> Array:
     if len(g.c) == 2:
         return np.asarray(a + (levels - first) * ((b - a) / (last - first)))
     return bisected(g.evaluate, ends, last > first, levels, g.arithmetic.bits + 2)
-
-
-def bisected(
-    f: Callable[[Array], Array], ends: Array, rises: bool, levels: Array, steps: int
-) -> Array:
-    """Where a function that is monotone between two ends takes some values."""
-    low, high = (np.repeat(end, len(levels)) for end in (ends[:1], ends[1:]))
-    for _ in range(steps if len(levels) else 0):
-        middle = (low + high) / 2
-        passed = np.asarray((f(middle) > levels) == rises, bool)
-        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
-    return np.asarray(high)
 
 
 def _crossings(

@@ -10,19 +10,28 @@ from typing import cast
 
 import numpy as np
 
-from infla.functions.formula import Evaluated, Formula, Line, Step
-from infla.functions.piecewise import built
-from infla.functions.roots import roots, turning_points
+from infla.functions.formula import Formula, Line, Step
+from infla.functions.roots import bisected, roots, turning_points
 from infla.functions.sources import GOLDEN
-from infla.functions.switches import blurred
+from infla.functions.switches import blurred, steps_of
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_complex, largest
-from infla.operators.numbers.domains import Mesh, Point, half_length, intervals
+from infla.operators.numbers.domains import (
+    Mesh,
+    Point,
+    from_unit,
+    half_length,
+    intervals,
+    point,
+    slack,
+)
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series
+from infla.operators.spaces.transforms import grid
 
 STEEP = 1e3  # an argument's size, from which a ufunc's feature can slip between the first samples
 BETTER = 64  # by which a formula must beat its series, to be worth a search of its own
 CLEAR = 4  # times its error: a value whose sign is known
+LOOKS, LEAST_LOOKS = 8, 512  # at a formula's sign: for each term of its series, and in all
 
 
 def landmarks(pieces: Iterable[Series]) -> Array:
@@ -58,13 +67,6 @@ def is_blurred(series: Series, formula: Formula | None, x: Array) -> bool:
     return bool((error > BETTER * (own + np.where(own < rounding / STEEP, 0, rounding))).any())
 
 
-def hides_signs(pieces: Pieces, formula: Formula | None) -> bool:
-    """Whether the sign of a real function is in doubt where that of its formula is not."""
-    if formula is None or isinstance(formula, Line):
-        return False
-    return any(is_blurred(x, formula, roots(x, True)) for x in map(Series.in_chebyshev, pieces))
-
-
 def _play(formula: Formula, x: Point, interval: Mesh, arithmetic: Arithmetic) -> Number:
     """How far from x the formula's sign is in doubt."""
     (a, b), at = arithmetic.array(interval), arithmetic.number(x)
@@ -75,17 +77,49 @@ def _play(formula: Formula, x: Point, interval: Mesh, arithmetic: Arithmetic) ->
     return steps[np.flatnonzero(~doubtful).max(initial=0)] + abs(at) * arithmetic.eps
 
 
-def signs_of(formula: Formula, pieces: Pieces, mesh: Mesh) -> Pieces:
-    """The sign of a formula, whose series are `pieces`, with the knots of a mesh among its own."""
-    arithmetic, sign = pieces[0].arithmetic, Step(np.sign, (formula,), 0, landmarks(pieces))
-    steps = []
-    for whole in intervals(mesh):
-        found = built(Evaluated(sign, chebyshev(whole), arithmetic))
-        knots = [x.interval[0] for x in found[1:]]
-        plays = [(x, _play(formula, x, whole, arithmetic)) for x in knots]
-        for i, piece in enumerate(found):
-            step = Series.exact([round(float(piece.c[0]))], piece.space, arithmetic)
-            steps.append(blurred(step, plays[max(i - 1, 0) : i + 1]))
+def _steps_by_formula(series: Series, formula: Formula) -> list[Series]:
+    """The sign on one piece, read on a fine grid and ever nearer to each landmark."""
+    arithmetic, interval = series.arithmetic, series.interval
+    a, b = map(float, interval)
+    near = (b - a) * 0.5 ** np.arange(DOUBLE.bits)
+    marks = np.unique([*landmarks([series]), *formula.hints(a, b)])
+    even = from_unit(grid(LOOKS * len(series.c) + LEAST_LOOKS, DOUBLE), (a, b), DOUBLE)
+    x = np.unique(np.append(even, np.add.outer(marks, [*near, *-near])))
+    gap = slack(interval)
+    values, errors = _error(
+        formula, x := arithmetic.array(x[(x > a + gap) & (x < b - gap)]), arithmetic
+    )
+    if not (clear := np.asarray(np.abs(values) > CLEAR * errors, bool)).any():
+        return []
+    x, above = x[clear], np.asarray(values[clear] > 0, bool)
+    at = np.flatnonzero(np.diff(above))
+    places = bisected(
+        lambda y: formula.at(y, 0 * y, arithmetic, False).values,
+        np.array([x[at], x[at + 1]]),
+        above[at + 1],
+        arithmetic.zeros(len(at)),
+        arithmetic.bits + DOUBLE.bits,
+    )
+    plays = [(y, _play(formula, y, interval, arithmetic)) for y in map(point, places.tolist())]
+    parts = intervals((interval[0], *(y for y, _ in plays), interval[1]))
+    return [
+        blurred(
+            Series.exact([2 * int(sign) - 1], chebyshev(part), arithmetic),
+            plays[max(i - 1, 0) : i + 1],
+        )
+        for i, (sign, part) in enumerate(zip(above[[0, *(at + 1)]], parts))
+    ]
+
+
+def signs_of(pieces: Pieces, formula: Formula | None) -> Pieces:
+    """The sign of a function: by its formula, on each piece whose series leaves that in doubt."""
+    steps: list[Series] = []
+    for piece, own in zip(pieces, steps_of(pieces)):
+        if isinstance(formula, Step) and not all(x.recipe for x in own):
+            series = piece.in_chebyshev()
+            if is_blurred(series, formula, roots(series, True)):
+                own = _steps_by_formula(series, formula) or own
+        steps += own
     return tuple(steps)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -152,6 +153,18 @@ def turning_points(g: Series) -> Array:
     ends, bare = g.arithmetic.array(g.interval), replace(g, noise=None, tracking=Tracking.NONE)
     inner = roots(bare.diff(), every_flat=True) if len(g.c) > 2 else ends[:0]
     return np.concatenate([ends[:1], inner[(inner > ends[0]) & (inner < ends[1])], ends[1:]])
+
+
+def bisected(
+    f: Callable[[Array], Array], ends: Array, rises: bool | Array, levels: Array, steps: int
+) -> Array:
+    """Where a function takes some values, between two ends or two rows of them."""
+    low, high = (end + 0 * levels for end in ends)
+    for _ in range(steps if len(levels) else 0):
+        middle = (low + high) / 2
+        passed = np.asarray((f(middle) > levels) == rises, bool)
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    return np.asarray(high)
 
 
 def _refined(series: Series, tiny: Number, span: Number) -> list[Number]:

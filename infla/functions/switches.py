@@ -149,12 +149,12 @@ def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
         yield step
 
 
-def signs(pieces: Sequence[Series]) -> tuple[Series, ...]:
-    """The sign of a real function, with breakpoints where it changes."""
+def steps_of(pieces: Sequence[Series]) -> list[list[Series]]:
+    """The sign of each piece of a real function, with breakpoints where it changes."""
     if any(is_complex(x.c) for x in pieces):
         raise TypeError("sign needs real Funs. Take .real, or abs, first.")
     ends = pieces[0].interval[0], pieces[-1].interval[1]
-    return tuple(step for source in pieces for step in _steps(source.in_chebyshev(), ends))
+    return [list(_steps(source.in_chebyshev(), ends)) for source in pieces]
 
 
 def indicator(steps: Pieces, values: dict[int, int]) -> Pieces:

@@ -10,13 +10,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from infla.functions.crossings import hides_signs, hints_in, landmarks, sign_changes, signs_of
+from infla.functions.crossings import hints_in, landmarks, sign_changes, signs_of
 from infla.functions.formula import Evaluated, Formula, Line, Step, formula_of, levels_of
 from infla.functions.piecewise import Cuts, Piecewise, built, cutting, on_mesh, shared_cuts
 from infla.functions.resolve import FIRST_GRID
 from infla.functions.roots import KNOWN, may_vanish, roots
 from infla.functions.sources import Composition, first_grid
-from infla.functions.switches import Blur, between_roots, signed_parts, signs
+from infla.functions.switches import Blur, between_roots, signed_parts
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import Arithmetic, Number, finest, is_complex, show
 from infla.operators.numbers.domains import Mesh, common_mesh, intervals
@@ -223,12 +223,7 @@ def _formula_in(x: Piecewise | Number, arithmetic: Arithmetic) -> Formula | Numb
 
 def _sign(function: Piecewise, pieces: Pieces, formula: Formula | None) -> Piecewise:
     """The sign of a function, from its aligned pieces or, if they hide it, from its formula."""
-    steps = signs(pieces)
-    if formula and not all(x.recipe for x in steps) and hides_signs(pieces, formula):
-        with suppress(ConvergenceError, IllPosedError):
-            found = signs_of(formula, pieces, function.stated)
-            if all(x.c[0] for x in found) or not all(x.c[0] for x in steps):  # else it underflows
-                steps = found
+    steps = signs_of(pieces, formula)
     cuts = shared_cuts([function], mesh_from(steps), _switches(steps))
     return Piecewise(steps, cuts, levels_of(steps) if formula else None)
 
@@ -302,5 +297,5 @@ def _cuts_between_kinks(
         return shared_cuts(functions, mesh_from(pieces))
     switch = [row[0] if len(row) == 1 else _polynomial("subtract", *row) for row in rows]
     real = not any(is_complex(x.c) for x in switch)
-    steps = signs(switch) if real else ()
+    steps = signs_of(tuple(switch), None) if real else ()
     return shared_cuts(functions, mesh_from(pieces), _switches(steps))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from infla import AccuracyWarning, ConvergenceError, Derivative, Fun, dirichlet, eigs, solve
@@ -40,6 +40,7 @@ def test_a_multiple_root_is_a_breakpoint_to_rounding():
 
 
 @settings(max_examples=10)
+@example(1.1, 100)
 @given(st.floats(1.1, 1e6), st.floats(20, 200))
 def test_the_estimate_covers_such_a_switch(level, end):
     u = solve(lambda t, u: u.diff() - (np.exp(t) > level), bc=dirichlet(left=0), domain=(0, end))
@@ -67,7 +68,7 @@ def test_pulses_of_any_argument_are_seen(inner, area, width):
 
 
 def test_a_pulse_inside_its_arguments_error_is_refused():
-    with pytest.raises(ConvergenceError, match="so narrow"):
+    with pytest.raises(ConvergenceError, match=r"so narrow|noisy"):
         np.exp(-(((Fun(np.sin) - 0.3) / 1e-7) ** 2))
     pulse = np.exp(-(((np.sin(x) - 0.3) / 1e-7) ** 2))
     assert pulse.integral() == pytest.approx(1e-7 * math.sqrt(math.pi / 0.91), rel=1e-7)

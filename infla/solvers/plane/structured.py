@@ -28,7 +28,6 @@ MAX_ENTRIES = 4e7  # of a sparse matrix
 CORNER = 48, 96  # of a factor, which shows whether it depends on the others
 DEPENDENT, NEGLIGIBLE = 1e-13, 1e-14  # relative sizes of a factor's own part, and of a weight
 RESTART, KRYLOV_TOLERANCE = 200, 1e-8  # of GMRES; a step of refinement gives the other digits
-ADJOINT_TOLERANCE = 1e-5  # a Green's function only weighs errors, and needs few digits
 
 
 def times(pairs: Pairs, y: Array) -> Array:
@@ -128,7 +127,7 @@ class Iteration:
         y, info = scipy.sparse.linalg.gmres(
             operator,
             start.astype(dtype) / unit,
-            rtol=ADJOINT_TOLERANCE if adjoint else KRYLOV_TOLERANCE,
+            rtol=KRYLOV_TOLERANCE,
             restart=length,
             maxiter=2,
         )
