@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from infla.functions.crossings import is_blurred, landmarks
+from infla.functions.crossings import is_blurred, landmarks, looks_at
 from infla.functions.formula import Evaluated, Formula, Line, levels_of
+from infla.functions.outer import Outer
 from infla.functions.piecewise import Piecewise, on_mesh, shared_cuts
 from infla.functions.resolve import Shape
 from infla.functions.roots import bisected, turning_points, zero_level
@@ -29,152 +26,16 @@ from infla.operators.numbers import (
     Array,
     Number,
     finest,
-    given,
     is_complex,
     largest,
-    show,
-    support,
 )
-from infla.operators.numbers.domains import Mesh, Point, describe, intervals, merged, point, slack
-from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
-from infla.operators.numbers.noise import SAMPLES
+from infla.operators.numbers.domains import Mesh, Point, intervals, merged, point, slack
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
-from infla.operators.spaces.series import Pieces, Series, checked, mesh_from, piecewise
-from infla.operators.spaces.transforms import at_end
+from infla.operators.spaces.series import Series, mesh_from
 
 OVERSHOOT = 4  # times its error, by which g may leave the domain of f
-
-
-class Outer(Protocol):
-    """A function that can be composed. It may have kinks, and if so it may have jumps."""
-
-    is_smooth: bool = False
-    has_jumps: bool = False
-
-    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
-        """Its pieces, from `low` or before to `high` or beyond, or within `margin` of that."""
-
-    def __call__(self, y: Array) -> Array:
-        """Its values, in double."""
-
-    def errors(self, y: Array) -> Array:
-        """Samples of the errors of those."""
-        return np.zeros((SAMPLES, *y.shape))
-
-    def crossings(self, inner: Pieces, mesh: Mesh) -> list[Point]:
-        """Those points of a mesh at which the inner function is on one of the knots."""
-        values = piecewise(inner, inner[0].arithmetic.array(mesh[1:-1]))
-        if not len(values):
-            return []
-        knots = DOUBLE.array(mesh_from(self.over(values.min(), values.max(), np.inf).pieces))
-        gaps = np.abs(np.subtract.outer(DOUBLE.array(values), knots)).min(axis=1)
-        return [x for x, gap in zip(mesh[1:], gaps) if gap <= largest(knots) * DOUBLE.eps**0.5]
-
-    def slope(self) -> Outer | None:
-        """Its derivative, or None if that is zero."""
-
-
-@dataclass
-class Known(Outer):
-    """A Fun or, if it is `extended`, a table: one that goes on with these values past its ends."""
-
-    function: Piecewise
-    extended: tuple[Number, Number] | None = None
-
-    def __post_init__(self) -> None:
-        pieces = self.function.pieces
-        self.mesh, self.is_smooth = mesh_from(pieces), len(pieces) == 1 and not self.extended
-
-    @cached_property
-    def has_jumps(self) -> bool:  # type: ignore[override]
-        pieces = [x.in_chebyshev() for x in self.function.pieces]
-        ends = np.array([(at_end(x.c, -1)[0], at_end(x.c, 1)[0]) for x in pieces]).ravel()
-        ends = (
-            np.array([self.extended[0], *ends, self.extended[1]]) if self.extended else ends[1:-1]
-        )
-        return bool(largest(ends[::2] - ends[1::2]) > largest(ends) * DOUBLE.eps**0.5)
-
-    def _require_inside(self, low: Number, high: Number, margin: Number) -> None:
-        if low < self.mesh[0] - margin or high > self.mesh[-1] + margin:
-            raise OutOfRangeError(
-                f"in f(g), g takes values from {show(low)} to {show(high)}, but f is known on "
-                f"{describe((self.mesh[0], self.mesh[-1]))} only. Build f on a larger domain."
-            )
-
-    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
-        if not self.extended:
-            self._require_inside(low, high, margin + slack(self.mesh))
-            return self.function
-        (a, *_, b), pieces = self.mesh, self.function.pieces
-        sides = (min(point(low), a) - (b - a), a), (b, max(point(high), b) + (b - a))
-        left, right = (
-            Series.exact([y], chebyshev(x), working()) for x, y in zip(sides, self.extended)
-        )
-        return Piecewise((left, *pieces, right))
-
-    def __call__(self, y: Array) -> Array:
-        a, b = float(self.mesh[0]), float(self.mesh[-1])
-        if not self.extended:
-            self._require_inside(y.min(), y.max(), (b - a) * DOUBLE.eps**0.5)
-        pieces = [x.at(DOUBLE) for x in self.function.pieces]
-        values = piecewise(pieces, np.clip(y, a, b).ravel()).reshape(y.shape)
-        return np.select([y < a, y > b], self.extended, values) if self.extended else values
-
-    def errors(self, y: Array) -> Array:
-        inside = np.clip(y, float(self.mesh[0]), float(self.mesh[-1])).ravel()
-        pieces = [x.at(DOUBLE) for x in self.function.pieces]
-        samples = zip(*([replace(x, c=row) for row in x.doubt()] for x in pieces))
-        return np.array([piecewise(own, inside).reshape(y.shape) for own in samples])
-
-    def slope(self) -> Known:
-        pieces = tuple(x.diff() for x in self.function.pieces)
-        return Known(Piecewise(pieces, self.function.cuts), self.extended and (0, 0))
-
-
-class OutOfRangeError(DomainError, IllPosedError):
-    """The inner function leaves the outer one's domain. A Newton step is then damped."""
-
-
-@dataclass
-class Staircase(Outer):
-    """floor, ceil, trunc or rint."""
-
-    ufunc: np.ufunc
-    has_jumps = True
-
-    def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
-        first, last = math.floor(low) - 1, math.ceil(high) + 1
-        require_few(last - first - 2)
-        knots = np.arange(first, last + 1) + (0.5 if self.ufunc is np.rint else 0.0)
-        steps = zip(self.ufunc(knots[:-1] + 0.5).tolist(), intervals(tuple(knots.tolist())))
-        return Piecewise(tuple(Series.exact([y], chebyshev(x), working()) for y, x in steps))
-
-    def __call__(self, y: Array) -> Array:
-        return np.asarray(self.ufunc(y))
-
-    def slope(self) -> None:
-        return None
-
-
-def table(xp: ArrayLike, fp: ArrayLike, left: Number = None, right: Number = None) -> Known:
-    """The function that `numpy.interp` stands for."""
-    arithmetic = working()
-    xs, ys = checked(xp, "np.interp's xp", arithmetic), checked(fp, "np.interp's fp", arithmetic)
-    require_few(len(xs) - 1)
-    if len(xs) != len(ys) or len(xs) < 2 or (np.diff(xs) < 0).any() or xs[0] == xs[-1]:
-        raise ValueError("np.interp needs two or more rising points xp, and a value fp for each.")
-    ends = arithmetic.array(ys)
-    lines = np.column_stack([ends[1:] + ends[:-1], np.diff(ends)]) / 2
-    pieces = tuple(
-        Series(c[: support(c) or 1], chebyshev((a, b)), arithmetic)
-        for c, (a, b) in zip(lines, intervals(tuple(map(point, xs.tolist()))))
-        if a < b  # a point that repeats is a jump
-    )
-    beyond = (
-        y if x is None else given(x, "left or right") for x, y in ((left, ys[0]), (right, ys[-1]))
-    )
-    return Known(Piecewise(pieces), tuple(beyond))
 
 
 def preimages(g: Series, a: Number, b: Number, levels: Array) -> Array:
@@ -278,16 +139,17 @@ def _by_formula(outer: Outer, inner: Piecewise, formula: Formula, function: Piec
     """outer(inner), cut where the formula crosses a knot, however small it is there."""
     ends = np.unique(np.append(landmarks(inner.pieces), DOUBLE.array(mesh_from(inner.pieces))))
     knots = DOUBLE.array(mesh_from(function.pieces))[1:-1]
-    found: dict[Point, Point] = {}
 
     def values(x: Array) -> Array:
         return formula.at(x, 0 * x, DOUBLE, False).values
 
-    for (a, b), (first, last) in zip(pairwise(ends), pairwise(values(ends))):
-        levels = knots[(knots > min(first, last)) & (knots < max(first, last))]
-        places = bisected(values, np.array([a, b]), last > first, levels, 2 * DOUBLE.bits)
-        found.update(zip(places.tolist(), levels.tolist()))
-        require_few(len(found))
+    x = np.concatenate([looks_at(piece.in_chebyshev(), formula) for piece in inner.pieces])
+    steps = np.diff(between := np.searchsorted(knots, values(x)))
+    require_few(int(np.abs(steps).sum()))
+    crossed = [(i, j) for i in np.flatnonzero(steps) for j in range(*sorted(between[i : i + 2]))]
+    at, which = np.array(crossed, int).reshape(-1, 2).T
+    places = bisected(values, x[[at, at + 1]], steps[at] > 0, knots[which], 2 * DOUBLE.bits)
+    found = dict(zip(places.tolist(), knots[which].tolist()))
     mesh = merged(inner.stated, (ends[0], *sorted(found), ends[-1])) or inner.stated
     whole = Composed(outer, formula, ends)
     pieces, cuts = on_mesh(Evaluated(whole, chebyshev(x), DOUBLE) for x in intervals(mesh))

@@ -12,7 +12,6 @@ import numpy as np
 
 from infla.functions.formula import Formula, Line, Step
 from infla.functions.roots import bisected, roots, turning_points
-from infla.functions.sources import GOLDEN
 from infla.functions.switches import blurred, steps_of
 from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_complex, largest
 from infla.operators.numbers.domains import (
@@ -21,11 +20,12 @@ from infla.operators.numbers.domains import (
     from_unit,
     half_length,
     intervals,
+    merged,
     point,
     slack,
 )
 from infla.operators.spaces.chebyshev import chebyshev
-from infla.operators.spaces.series import Pieces, Series
+from infla.operators.spaces.series import Pieces, Series, mesh_from
 from infla.operators.spaces.transforms import grid
 
 STEEP = 1e3  # an argument's size, from which a ufunc's feature can slip between the first samples
@@ -77,18 +77,20 @@ def _play(formula: Formula, x: Point, interval: Mesh, arithmetic: Arithmetic) ->
     return steps[np.flatnonzero(~doubtful).max(initial=0)] + abs(at) * arithmetic.eps
 
 
-def _steps_by_formula(series: Series, formula: Formula) -> list[Series]:
-    """The sign on one piece, read on a fine grid and ever nearer to each landmark."""
-    arithmetic, interval = series.arithmetic, series.interval
-    a, b = map(float, interval)
-    near = (b - a) * 0.5 ** np.arange(DOUBLE.bits)
+def looks_at(series: Series, formula: Formula) -> Array:
+    """Rising points inside a piece: a fine grid, and ever nearer to each landmark."""
+    a, b = map(float, series.interval)
+    near, gap = (b - a) * 0.5 ** np.arange(DOUBLE.bits), slack(series.interval)
     marks = np.unique([*landmarks([series]), *formula.hints(a, b)])
     even = from_unit(grid(LOOKS * len(series.c) + LEAST_LOOKS, DOUBLE), (a, b), DOUBLE)
     x = np.unique(np.append(even, np.add.outer(marks, [*near, *-near])))
-    gap = slack(interval)
-    values, errors = _error(
-        formula, x := arithmetic.array(x[(x > a + gap) & (x < b - gap)]), arithmetic
-    )
+    return series.arithmetic.array(x[(x > a + gap) & (x < b - gap)])
+
+
+def _steps_by_formula(series: Series, formula: Formula) -> list[Series]:
+    """The sign on one piece, or nothing if it is nowhere clear."""
+    arithmetic, interval = series.arithmetic, series.interval
+    values, errors = _error(formula, x := looks_at(series, formula), arithmetic)
     if not (clear := np.asarray(np.abs(values) > CLEAR * errors, bool)).any():
         return []
     x, above = x[clear], np.asarray(values[clear] > 0, bool)
@@ -111,22 +113,20 @@ def _steps_by_formula(series: Series, formula: Formula) -> list[Series]:
     ]
 
 
+def _are_alike(a: Sequence[Series], b: Sequence[Series]) -> bool:
+    """Whether two signs agree, but for the rounding of their breakpoints."""
+    both = merged(mesh_from(tuple(a)), mesh_from(tuple(b))) or ()
+    return len(both) == len(a) + 1 and [x.c[0] for x in a] == [x.c[0] for x in b]
+
+
 def signs_of(pieces: Pieces, formula: Formula | None) -> Pieces:
     """The sign of a function: by its formula, on each piece whose series leaves that in doubt."""
     steps: list[Series] = []
     for piece, own in zip(pieces, steps_of(pieces)):
-        if isinstance(formula, Step) and not all(x.recipe for x in own):
-            series = piece.in_chebyshev()
-            if is_blurred(series, formula, roots(series, True)):
-                own = _steps_by_formula(series, formula) or own
+        series = piece.in_chebyshev()
+        if isinstance(formula, Step) and is_blurred(series, formula, roots(series, True)):
+            found = _steps_by_formula(series, formula) or own
+            is_exact = all(x.recipe for x in own) and _are_alike(own, found)
+            own = own if is_exact else found
         steps += own
     return tuple(steps)
-
-
-def sign_changes(formula: Formula, pieces: Sequence[Series]) -> Mesh:
-    """The knots between pieces inside which a formula has different signs."""
-    arithmetic = pieces[0].arithmetic
-    a, b = np.array([arithmetic.array(x.interval) for x in pieces]).T
-    x = a + (b - a) * GOLDEN
-    above = np.asarray(formula.at(x, 0 * x, arithmetic, False).values > 0, bool)
-    return tuple(pieces[i].interval[1] for i in np.flatnonzero(np.diff(above)).tolist())

@@ -19,7 +19,7 @@ from typing import (
 
 import numpy as np
 
-from infla.functions.composition import Outer, Staircase, table
+from infla.functions.outer import Outer, Staircase, table
 from infla.operators.numbers import Number, is_number
 
 # NumPy's functions other than ufuncs see a function as one number, so that np.mean(u) would be u.

@@ -13,11 +13,12 @@ from infla.display.canvas import thumbnail
 from infla.display.functions import plot_curves, plot_sizes
 from infla.functions import ufuncs
 from infla.functions.action import curve, evaluated
-from infla.functions.composition import Known, Outer, composition
+from infla.functions.composition import composition
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
 from infla.functions.formula import Line, levels_of
 from infla.functions.making import converted, inverted, sampled
+from infla.functions.outer import Known, Outer
 from infla.functions.piecewise import Piecewise, cutting, joined_pieces
 from infla.functions.roots import roots, turning_points
 from infla.functions.switches import indicator

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from infla.functions.crossings import hints_in, landmarks, sign_changes, signs_of
+from infla.functions.crossings import hints_in, signs_of
 from infla.functions.formula import Evaluated, Formula, Line, Step, formula_of, levels_of
 from infla.functions.piecewise import Cuts, Piecewise, built, cutting, on_mesh, shared_cuts
 from infla.functions.resolve import FIRST_GRID
@@ -203,8 +203,8 @@ def _loses_digits(
     ) or (len(rows) > 1 and _has_cancelled(name, [f.pieces for f in functions], pieces))
 
 
-def _by_formula(formula: Formula, functions: list[Piecewise], arithmetic: Arithmetic) -> Piecewise:
-    mesh = common_mesh(f.stated for f in functions)
+def _by_formula(formula: Formula, meshes: Iterable[Mesh], arithmetic: Arithmetic) -> Piecewise:
+    mesh = common_mesh(meshes)
     pieces, cuts = on_mesh(Evaluated(formula, chebyshev(x), arithmetic) for x in intervals(mesh))
     return Piecewise(pieces, cuts, formula)
 
@@ -238,13 +238,15 @@ def _switched(
     functions = [x for x in operands if isinstance(x, Piecewise)]
     blur = Blur.of([x for row in rows for x in row if isinstance(x, Series)])
     pieces = tuple(x for row in rows for x in _kinked(name, blur, *row))
-    lost = isinstance(formula, Step) and _has_cancelled(name, [f.pieces for f in functions], pieces)
-    if lost and isinstance(formula, Step) and not all(x.recipe for x in pieces):
-        marks = landmarks(_polynomial("subtract", *row) for row in rows)
-        with suppress(ConvergenceError, IllPosedError):
-            found = _by_formula(replace(formula, marks=marks), functions, pieces[0].arithmetic)
-            kinks = sign_changes(Step(np.subtract, formula.operands, 0), found.pieces)
-            return replace(found, cuts={x: found.cuts[x] for x in found.cuts.keys() - set(kinks)})
+    if isinstance(formula, Step) and name != "absolute":
+        switch = tuple(_polynomial("subtract", *row) for row in rows)
+        steps = signs_of(switch, formula_of(np.subtract, formula.operands, switch[0].arithmetic))
+        is_lost = _has_cancelled(name, [f.pieces for f in functions], pieces)
+        if len(steps) != len(pieces) or (is_lost and not all(x.recipe for x in (*steps, *pieces))):
+            kinks = steps[0].interval[0], *_switches(steps), steps[-1].interval[1]
+            meshes = [kinks, *(f.stated for f in functions)]
+            with suppress(ConvergenceError, IllPosedError):
+                return _by_formula(formula, meshes, pieces[0].arithmetic)
     return Piecewise(pieces, _cuts_between_kinks(name, functions, rows, pieces), formula)
 
 
@@ -272,7 +274,7 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
         curved = (x for f in functions if not isinstance(f.formula, Line) for x in f.pieces)
         formula = replace(formula, marks=marks) if len(marks := hints_in(curved)) else formula
         with suppress(ConvergenceError, IllPosedError):  # the series tell the cause
-            return _by_formula(formula, functions, arithmetic)
+            return _by_formula(formula, (f.stated for f in functions), arithmetic)
     with np.errstate(over="ignore", invalid="ignore"):
         if has_kinks:
             return _switched(name, operands, rows, formula)
@@ -283,7 +285,7 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
         inexact = formula and not all(x.recipe for x in pieces) and len(pieces) == len(rows)
         if formula and inexact and _loses_digits(name, functions, rows, pieces):
             with suppress(ConvergenceError, IllPosedError):
-                return _by_formula(formula, functions, arithmetic)
+                return _by_formula(formula, (f.stated for f in functions), arithmetic)
     cuts = shared_cuts(functions, mesh_from(pieces)) if len(rows) > 1 else {}
     cuts.update((x.interval[0], None) for group in groups for x in group[1:])
     return Piecewise(pieces, cuts, formula)

@@ -13,10 +13,10 @@ import numpy as np
 from infla.adaptive.effort import CALL, spend
 from infla.functions.action import applied
 from infla.functions.applying import funs_in
-from infla.functions.composition import Outer
 from infla.functions.construct import represented, shortened
 from infla.functions.elementwise import AS_A_LIST, Elementwise
 from infla.functions.fun import Fun, derivative_of_order, resolving
+from infla.functions.outer import Outer
 from infla.functions.piecewise import Piecewise, cutting, shared_cuts
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.operators.algebra import rules

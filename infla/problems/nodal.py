@@ -8,10 +8,10 @@ from typing import cast
 
 import numpy as np
 
-from infla.functions.composition import Outer
 from infla.functions.elementwise import Elementwise
 from infla.functions.formula import Formula, Line
 from infla.functions.fun import Fun
+from infla.functions.outer import Outer
 from infla.functions.samples import Samples, constant, rounded, through
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator

@@ -87,3 +87,25 @@ def test_a_zero_solution_in_doubt_warns():
 
 def test_a_fun_of_a_fun_keeps_a_short_domain():
     assert Fun(Fun(np.exp, (0, 1)), tol=1e-6).domain == (0, 1)
+
+
+STEEP = [
+    (np.cosh, 200),
+    (lambda t: np.exp(t * t), 20),
+    (lambda t: t**12, 1000),
+    (lambda t: np.exp(t) * (1.5 + np.sin(3 * t)), 60),
+]
+CAPS = [
+    lambda g: np.minimum(g, 1),
+    lambda g: np.where(g < 1, g, 0),
+    lambda g: np.interp(g, [0.5, 1, 3], [0, 1, -1]),
+    lambda g: np.floor(np.clip(g, 0, 4.5)),
+    lambda g: np.minimum(abs(g - 1), 1),
+]
+
+
+@given(st.sampled_from(STEEP), st.sampled_from(CAPS), st.floats(0.3, 1), st.floats(2.1, 1000))
+def test_any_cap_of_any_steep_formula(steep, cap, share, level):
+    g, end = steep[0], steep[1] * share
+    t = np.append(np.linspace(-0.99, 5, 500), np.linspace(5, end, 100))
+    assert np.abs(cap(g(Fun.identity((-1, end))) / level)(t) - cap(g(t) / level)).max() < 1e-12
