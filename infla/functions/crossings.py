@@ -32,6 +32,7 @@ STEEP = 1e3  # an argument's size, from which a ufunc's feature can slip between
 BETTER = 64  # by which a formula must beat its series, to be worth a search of its own
 CLEAR = 4  # times its error: a value whose sign is known
 LOOKS, LEAST_LOOKS = 8, 512  # at a formula's sign: for each term of its series, and in all
+SCALE_FREE = np.divide, np.reciprocal, np.sqrt, np.log  # their features have tails that show afar
 
 
 def landmarks(pieces: Iterable[Series]) -> Array:
@@ -41,9 +42,10 @@ def landmarks(pieces: Iterable[Series]) -> Array:
     return np.concatenate([[], *(roots(x, True) for x in parts), *map(turning_points, parts)])
 
 
-def hints_in(pieces: Iterable[Series]) -> Array:
+def hints_in(ufunc: np.ufunc, pieces: Iterable[Series]) -> Array:
     """Where a ufunc of these may have a feature too narrow to be met by chance."""
-    steep = [x for x in pieces if len(x.c) > 1 and largest(x.c[1:]) > STEEP]
+    own = () if ufunc in SCALE_FREE else pieces
+    steep = [x for x in own if len(x.c) > 1 and largest(x.c[1:]) > STEEP]
     return landmarks(steep) if steep else np.zeros(0)
 
 

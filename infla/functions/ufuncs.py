@@ -80,7 +80,7 @@ def _composed(ufunc: np.ufunc, *operands: Argument) -> Pieces:
     )
     try:
         if source.tracking or any(len(x.c) > 1 for x in series):
-            source.hints = sorted(hints_in(series).tolist()) if source.tracking else ()
+            source.hints = sorted(hints_in(ufunc, series).tolist()) if source.tracking else ()
             result = built(source)
             if source.hints and source.hides_feature(result):
                 raise ConvergenceError(
@@ -272,7 +272,8 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
     has_kinks = name in KINKED and _has_kinks(name, model)
     if isinstance(formula, Step) and not has_kinks and not _is_polynomial(name, *rows[0]):
         curved = (x for f in functions if not isinstance(f.formula, Line) for x in f.pieces)
-        formula = replace(formula, marks=marks) if len(marks := hints_in(curved)) else formula
+        if len(marks := hints_in(ufunc, curved)):
+            formula = replace(formula, marks=marks)
         with suppress(ConvergenceError, IllPosedError):  # the series tell the cause
             return _by_formula(formula, (f.stated for f in functions), arithmetic)
     with np.errstate(over="ignore", invalid="ignore"):
