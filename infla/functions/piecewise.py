@@ -64,14 +64,14 @@ def cutting(allowed: bool) -> Iterator[None]:
 
 def _in_pieces(source: Source, tol: Number, most: int) -> Pieces:
     for first in FIRST_CELLS if source.arithmetic.is_double else FIRST_CELLS[:1]:
-        mesh, negligible = cuts_of(source, tol, first, most)
+        mesh, negligible, blur = cuts_of(source, tol, first, most)
         parts = [source.on(interval) for interval in intervals(mesh)]
         for part in parts if len(parts) <= FEW else ():  # their series may well be long
             part.first = (max(*part.first, MERGED),)
         with suppress(ConvergenceError), at_most(ONE_SERIES):
             pieces = tuple(approximate(part, tol, negligible) for part in parts)
             source.coarse |= any(part.coarse for part in parts)
-            plays = (abs(x) * is_rounded(x) * source.arithmetic.eps for x in mesh[1:])
+            plays = (abs(x) * is_rounded(x) * source.arithmetic.eps + blur for x in mesh[1:])
             return pieces[0], *map(with_play, pieces[1:], pieces, plays)
     raise ConvergenceError("a piece hides a feature")
 

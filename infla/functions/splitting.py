@@ -69,6 +69,8 @@ class Survey:
         The most unresolved cells.
     is_lossy
         Whether the source's own errors matter, and so are asked for; None before the first look.
+    blur
+        The length over which rounding smears its jumps, as that of exp(x) - 1.1 does its sign.
     """
 
     source: Source
@@ -76,6 +78,7 @@ class Survey:
     most: int
     scale: Number = 0
     is_lossy: bool | None = None
+    blur: Number = 0
 
     def __post_init__(self) -> None:
         self.arithmetic = self.source.arithmetic
@@ -106,15 +109,21 @@ class Survey:
         arithmetic, eps = self.arithmetic, self.arithmetic.eps
         n = grid_size(count * arithmetic.bits // DOUBLE.bits)
         inner = a[:, None] + np.outer((b - a) / 2, 1 + grid(n, arithmetic))
-        margin = 0 if closed else (np.abs(a) + np.abs(b)) * eps
-        values, known = self.values(x := np.column_stack([b - margin, inner, a + margin]))
+        margin = (
+            0
+            if closed
+            else (np.abs(a) + np.abs(b)) * eps + np.minimum(self.blur, (b - a) / n**2 / 4)
+        )
+        low, high = (a + margin)[:, None], (b - margin)[:, None]
+        x = np.hstack([high, np.minimum(np.maximum(inner, low), high), low])
+        values, known = self.values(x)
         c, sizes = to_coefficients(values[:, 1:-1], arithmetic), np.abs(values).max(axis=1)
         misses = np.hstack([at_end(c, 1), at_end(c, -1)]) - values[:, [0, -1]]
         errors = np.maximum(np.abs(c[:, -n // 4 :]).sum(axis=1), np.abs(misses).max(axis=1) / 2)
         # Rounding the points moves the values by the slope; a jump must not pass for one.
         steps = np.diff(x)
         slopes = np.sort(np.abs(np.diff(values) / np.where(steps != 0, steps, np.inf)))[:, -3]
-        jitter = slopes * (np.abs(a) + np.abs(b)) * eps / 2
+        jitter = slopes * ((np.abs(a) + np.abs(b)) * eps / 2 + self.blur)
         jitter = jitter if known is None else jitter + known.max(axis=1)
         self.scale = max(self.scale, (np.abs(values).mean(axis=1) * (b - a)).sum() / self.length)
         heights = np.maximum(sizes, self.scale)
@@ -229,6 +238,16 @@ def _edges(cells: Survey, mesh: Array, rough: Array) -> list[Point]:
     ]
 
 
+def _blur(cells: Survey, edges: Array) -> Number:
+    """How far from its cut a jump may still be under way."""
+    steps = np.outer(2.0 ** np.arange(NARROWEST.bit_length() + 1), cells.ulps(edges))
+    left, right = (cells.values(edges + side * steps).values for side in (-1, 1))
+    jumps = np.abs(right[-1] - left[-1])
+    gaps = np.maximum(np.abs(left - left[-1]), np.abs(right - right[-1]))
+    is_jump = (jumps > cells.scale * BLURRED) & (gaps.max(axis=0) < 2 * jumps)  # and not a pulse
+    return (2 * steps * ((gaps > jumps / CLEAR) & is_jump)).max(initial=0)
+
+
 def _halved(cells: Survey, mesh: Array) -> Array:
     """The mesh, refined until every cell is resolved."""
     a, b, knots = mesh[:-1], mesh[1:], [mesh]
@@ -257,8 +276,8 @@ def _merged(cells: Survey, mesh: Array) -> Array:
     return mesh
 
 
-def cuts_of(source: Source, tol: Number, first: int, most: int) -> tuple[Mesh, Number]:
-    """A mesh on whose pieces short series resolve a source, and the error that is negligible.
+def cuts_of(source: Source, tol: Number, first: int, most: int) -> tuple[Mesh, Number, Number]:
+    """A mesh on whose pieces short series resolve a source; a negligible error; and its blur.
 
     The search starts from `first` cells, and raises if more than `most` are rough at once.
     """
@@ -274,8 +293,9 @@ def cuts_of(source: Source, tol: Number, first: int, most: int) -> tuple[Mesh, N
         cells.is_lossy = bool(cells.is_lossy) or first > 2 * ZOOM
         if (rough := np.asarray(errors > floors, bool)).mean() > 1 / 4:
             cells.allow_noise()
-        edges = _edges(cells, start, rough)
+        if edges := _edges(cells, start, rough):
+            cells.blur = _blur(cells, arithmetic.array(edges))
         mesh = _merged(cells, _halved(cells, arithmetic.array([low, *edges, high])))
     if len(mesh) > MAX_PIECES + 1:
         raise TooManyError("it needs too many pieces")
-    return (low, *map(point, mesh[1:-1].tolist()), high), cells.scale * eps
+    return (low, *map(point, mesh[1:-1].tolist()), high), cells.scale * eps, cells.blur

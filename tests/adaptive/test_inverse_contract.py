@@ -4,8 +4,10 @@ from collections import namedtuple
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from infla import Derivative, Fun, Fun2, Identity, Partial, dirichlet, neumann
+from infla.adaptive.blocks import BlockBanded
 from infla.adaptive.inverse import Inverse
 from infla.operators.numbers import DOUBLE
 from infla.operators.numbers.domains import UNIT
@@ -52,6 +54,21 @@ def above_double():
     return on_interval(D**2 + D - 3, arithmetic=for_digits(20))
 
 
+def by_pieces():
+    rng, count, width = np.random.default_rng(0), 5, 6
+    blocks, mass = rng.normal(size=(2, count, width - 2, width))
+    at = np.array([0, *np.repeat(range(count - 1), 2), count - 1])
+    border = rng.normal(size=(len(at), 2 * width)) * (1 + 1j)
+    border[[0, -1], width:] = 0
+
+    def dense(shift, n):
+        joins = [np.roll(np.pad(row, (0, n - width)), i * width)[:n] for row, i in zip(border, at)]
+        return np.linalg.inv(np.vstack([block_diag(*(blocks - shift * mass)), joins]))
+
+    size = count * width
+    return Case(BlockBanded(blocks, border, at, np.ones(size)), mass, [size], dense)
+
+
 def on_square(L, solver, sizes=((14, 11), (12, 17))):
     def system(shift, n):
         bc = dirichlet(left=0, right=0, top=0) + neumann(bottom=0)
@@ -81,7 +98,17 @@ def iterative():
 
 
 @pytest.fixture(
-    params=[narrow, wide, in_pieces, above_double, separable, separable_complex, sparse, iterative]
+    params=[
+        narrow,
+        wide,
+        in_pieces,
+        by_pieces,
+        above_double,
+        separable,
+        separable_complex,
+        sparse,
+        iterative,
+    ]
 )
 def case(request):
     return request.param()

@@ -183,3 +183,9 @@ def test_cuts_above_double():
 def test_what_cannot_be_cut_is_refused(build, words):
     with pytest.raises(ConvergenceError, match=words):
         build()
+
+
+@given(st.floats(0.01, 3), st.floats(4, 25), st.sampled_from([np.exp, lambda t: t + 5]))
+def test_a_jump_that_rounding_smears_is_found(place, end, g):
+    f = Fun(lambda t: np.sign(g(t) - g(place)), (0, end))
+    assert f.integral() == pytest.approx(end - 2 * place, abs=1e-13)
