@@ -24,7 +24,7 @@ from infla.operators.numbers.domains import (
 )
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series
-from infla.operators.spaces.transforms import peak
+from infla.operators.spaces.transforms import grid, peak, to_coefficients
 
 # ((1 + t) / 2)^8, scaled to the integral 1: it stands for a pulse at the right end of [-1, 1].
 PULSE = np.polynomial.chebyshev.chebpow([0.5, 0.5], 8) * 4.5
@@ -33,6 +33,8 @@ INSIDE = -0.94, -0.4, 0, 0.4, 0.94  # where the sign between two roots is read
 EXTRA_BITS, SPOILT_BITS = 256, 20  # to find a line's root exactly; those of them that it may lose
 NEAR_ZERO = 16  # times its error: a value that may be a root's
 ORDERS = range(1, 5)  # of the roots that are told apart
+LOOKS = 64  # points of a part, at which a switch is seen to stand clear of its error
+LOST = 2  # times its error: a value of no known sign
 
 
 class Blur(NamedTuple):
@@ -123,6 +125,28 @@ def blurred(step: Series, plays: list[tuple[Point, Number]]) -> Series:
     return replace(step, noise=samples if samples.any() else None, recipe=None)
 
 
+def _is_thin(interval: Mesh, ends: Mesh) -> bool:
+    """Whether a piece is all within the play of its ends."""
+    return bool(distance(*interval) < SLIVER * slack(ends))
+
+
+def doubted(piece: Series, switch: Series, height: Number = None) -> Series:
+    """A piece, with an error wherever the switch that chose it is lost in its own.
+
+    That error is of this `height`, or else the switch's.
+    """
+    if not piece.tracking or not switch.tracking or len(switch.c) == 1:
+        return piece
+    arithmetic, t = switch.arithmetic, grid(LOOKS, switch.arithmetic)
+    error = max(peak(x)[0] for x in switch.doubt()) + arithmetic.eps * switch.size()
+    is_lost = np.asarray(np.abs(switch.on_part(t, piece.interval)) < LOST * error, bool)
+    if not is_lost.any():
+        return piece
+    shape = to_coefficients(arithmetic.array(is_lost * 1.0), arithmetic) * (height or LOST * error)
+    samples = noise.pattern(1, noise.seed_of(switch.c)) * shape
+    return replace(piece, noise=summed(piece.doubt(), samples, arithmetic), recipe=None)
+
+
 def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
     """The sign of one piece of a function whose domain has these ends."""
     arithmetic, line = source.arithmetic, _parts_of_line(source)
@@ -144,6 +168,7 @@ def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
         if not exact and source.tracking:
             plays = [(x, play_of(source, x)) for x in knots if a <= x <= b and x not in ends]
             step = blurred(step, plays + [x for x in slivers if x[0] in (a, b)])
+            step = step if _is_thin((a, b), ends) else doubted(step, source, 1)
         elif not exact:
             step.recipe = None
         yield step

@@ -16,7 +16,7 @@ from infla.functions.piecewise import Cuts, Piecewise, built, cutting, on_mesh, 
 from infla.functions.resolve import FIRST_GRID
 from infla.functions.roots import KNOWN, may_vanish, roots
 from infla.functions.sources import Composition, first_grid
-from infla.functions.switches import Blur, between_roots, signed_parts
+from infla.functions.switches import Blur, between_roots, doubted, signed_parts
 from infla.operators.algebra.blocks import restricted
 from infla.operators.numbers import Arithmetic, Number, finest, is_complex, show
 from infla.operators.numbers.domains import Mesh, common_mesh, intervals
@@ -180,7 +180,12 @@ def _kinked(name: str, blur: Blur, x: Argument, y: Argument = None) -> list[Seri
             piece = x.restrict(interval).scale(sign or 1)
         else:
             piece = (x if (sign > 0) == (name == "maximum") else y).restrict(interval)
-        pieces.append(piece if exact and switch.recipe else replace(piece, recipe=None))
+        if not (exact and switch.recipe):
+            piece = replace(piece, recipe=None)
+        is_doubtful = name != "absolute" and not switch.recipe  # abs has its operand's error anyway
+        pieces.append(
+            doubted(piece.in_chebyshev(), switch.in_chebyshev()) if is_doubtful else piece
+        )
     return pieces
 
 

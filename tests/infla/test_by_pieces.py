@@ -258,3 +258,13 @@ def test_a_narrow_well_beside_a_crowd_of_values():
     well = 6e12 * (1 - np.tanh(1e6 * (Fun.identity() - 0.3)) ** 2)
     values, modes = eigs(-(Derivative() ** 2) - well, dirichlet(0), k=1, sigma=-5e12)
     assert abs(values[0] + 4e12) <= modes[0].report.eigenvalue_error < 1e5
+
+
+@pytest.mark.parametrize("end", [23, 26])
+def test_a_kink_settles_where_the_solution_is_small(end):
+    u = solve(
+        lambda x, u: u.diff(2) - np.maximum(u, 1),
+        bc=lambda u: [u.diff()(0), u(end) - np.exp(end - 1.0)],
+        domain=(0, end),
+    )
+    assert abs(u(0) - 0.5) <= u.report.error < 1e-12 * u(end)

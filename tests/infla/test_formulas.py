@@ -109,3 +109,17 @@ def test_any_cap_of_any_steep_formula(steep, cap, share, level):
     g, end = steep[0], steep[1] * share
     t = np.append(np.linspace(-0.99, 5, 500), np.linspace(5, end, 100))
     assert np.abs(cap(g(Fun.identity((-1, end))) / level)(t) - cap(g(t) / level)).max() < 1e-12
+
+
+@pytest.mark.parametrize("end", [25, 32, 40, 100])
+@pytest.mark.parametrize(
+    ("switch", "exact"),
+    [
+        (lambda f: np.minimum(f, 2), lambda end: 1 + 2 * (end - math.log(2))),
+        (lambda f: f > 2, lambda end: end - math.log(2)),
+    ],
+)
+def test_a_switch_that_has_no_formula_owns_up(switch, exact, end):
+    with pytest.warns(AccuracyWarning):
+        u = solve(D, switch(Fun(np.exp, (0, end))), dirichlet(left=0))
+    assert abs(u(end) - exact(end)) <= u.report.error

@@ -160,7 +160,7 @@ def test_a_turning_point_ahead_is_waited_for(monkeypatch):
 
 
 def test_morses_levels():
-    well = 100 * (1 - np.exp(Fun.identity((-20, 10)))) ** 2
+    well = 100 * (1 - np.exp(Fun.identity((-60, 10)))) ** 2
     values, modes = eigs(-(D**2) + well, dirichlet(0), k=10)
     for j, (value, u) in enumerate(zip(values, modes)):
         assert abs(value - (100 - (9.5 - j) ** 2)) <= u.report.eigenvalue_error < 1e-11

@@ -221,7 +221,8 @@ class Newton:
         return noise
 
     def _left(self, jacobian: Linearised, noise: Number) -> Number:
-        inexact = noise is not None and (self.options.tol or jacobian.state.run.jumps)
+        run = jacobian.state.run  # a switch moves on a scale of its own, which no step shows
+        inexact = noise is not None and (self.options.tol or run.jumps or run.kinks)
         return max(self.steps.left(noise or 0), self.steps[-1] if inexact else 0)
 
     def _tolerance(self, expected: Number) -> Number:
