@@ -144,6 +144,10 @@ def _entry(
         result = function(context, *values)
     except (ZeroDivisionError, ValueError, OverflowError):
         result = context.nan
+    except TypeError:  # as mpmath 1.3's Bessel functions raise at infinity
+        if all(x - x == 0 for x in values):
+            raise
+        result = context.nan
     if kind != "b":
         result = context.convert(result)
         if kind != "c":
