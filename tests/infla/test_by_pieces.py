@@ -268,3 +268,14 @@ def test_a_kink_settles_where_the_solution_is_small(end):
         domain=(0, end),
     )
     assert abs(u(0) - 0.5) <= u.report.error < 1e-12 * u(end)
+
+
+@pytest.mark.parametrize("end", [16, 20, 26])
+def test_a_nonlinearity_that_acts_where_the_solution_is_small(end):
+    u = solve(
+        lambda x, u: u.diff(2) - u - 1 / (1 + u * u) + 1 / (1 + np.exp(x - 1) ** 2),
+        bc=lambda u: [u(0) - np.exp(-1.0), u(end) - np.exp(end - 1.0)],
+        domain=(0, end),
+    )
+    t = np.linspace(0, end, 200)
+    assert np.abs(u(t) - np.exp(t - 1)).max() <= u.report.error < 1e-12 * u(end)

@@ -26,6 +26,7 @@ LEAST_REFIT = 16  # points, so that a kink inside a piece is seen
 SLIVER = 0.4  # the power of eps, times the domain, below which a piece is too thin to keep
 SMOOTH = np.array([1, 0.3, 0.2])  # an error with no symmetry and no root
 WORTHWHILE, SLACK = 0.7, 16  # of the bandwidth, after cutting; times tol, for the cut's rounding
+DWARFED = 1e-3  # of the largest value: below this, a nonlinearity may act on a scale of its own
 
 
 def bare(u: Fun, tracking: Tracking = Tracking.NONE) -> Fun:
@@ -87,6 +88,16 @@ def are_long(functions: list[Fun]) -> bool:
     """Whether a piece has so many coefficients that cutting it may pay."""
     longest = max(len(x.c) for u in functions for x in u._pieces)
     return longest * DOUBLE.bits > LONG * working().bits
+
+
+def spans_decades(u: Fun) -> bool:
+    """Whether u is dwarfed by its largest value on some piece, or at a quarter of its nodes."""
+    rows = [
+        x.space.to_values(x.c, grid_size(max(len(x.c), LEAST_REFIT)), x.arithmetic)
+        for x in u._pieces
+    ]
+    low = min(np.sort(np.abs(values))[len(values) // 4] for values in rows)
+    return bool(low < DWARFED * u._size)
 
 
 def subdivided(functions: list[Fun], tol: Number, sizes: list[Number]) -> list[Fun]:

@@ -221,8 +221,14 @@ class Newton:
         return noise
 
     def _left(self, jacobian: Linearised, noise: Number) -> Number:
-        run = jacobian.state.run  # a switch moves on a scale of its own, which no step shows
-        inexact = noise is not None and (self.options.tol or run.jumps or run.kinks)
+        """The error after the last step: all of it, where no forecast can be trusted.
+
+        A switch, and the small part of a lone unknown, move on scales that the steps do not show.
+        """
+        run, lone = jacobian.state.run, self.u if len(self.u) == 1 else []
+        inexact = noise is not None and (
+            self.options.tol or run.jumps or run.kinks or any(map(iterates.spans_decades, lone))
+        )
         return max(self.steps.left(noise or 0), self.steps[-1] if inexact else 0)
 
     def _tolerance(self, expected: Number) -> Number:
