@@ -33,12 +33,16 @@ bench: .venv/made
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.pieces
+	$(BIN)/python -m benchmarks.linalg
+	$(BIN)/python -m benchmarks.digits
 	$(BIN)/python -m benchmarks.cash_mazzia
+	$(BIN)/python -m benchmarks.pryce
+	$(BIN)/python -m benchmarks.parameters
 
 bench-accuracy: .venv/made
 	$(BIN)/python -m benchmarks.families
 
-# PEERS is the Python of an environment that has Dedalus and shenfun: see docs/performance.md.
+# PEERS is the Python of an environment that has the peers: see docs/performance.md.
 PEERS ?= $(BIN)/python
 bench-peers: .venv/made-plot
 	$(BIN)/python -m benchmarks.peers $(PEERS)

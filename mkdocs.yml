@@ -12,12 +12,17 @@ nav:
   - equations.md
   - pieces.md
   - eigenvalues.md
+  - ends.md
+  - parameters.md
+  - linalg.md
   - spaces.md
   - rectangles.md
   - paper.md
+  - saving.md
   - sweeps.md
   - performance.md
   - limits.md
+  - scipy.md
   - translating.md
   - reference.md
   - architecture.md

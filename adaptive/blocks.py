@@ -100,6 +100,13 @@ class BlockBanded(Inverse[int, Array]):
         """The factor of each row."""
         return self._factors[2]
 
+    @property
+    def sign(self) -> int:
+        """That of a real matrix's determinant, times one that its shape alone decides."""
+        lu, pivots, _ = self._factors
+        flips = (lu[self.m + self.upper] < 0).sum() + (pivots != np.arange(self.n)).sum()
+        return 1 - 2 * int(flips % 2)
+
     def _substituted(self, b: Array, trans: int) -> Array:
         lu, pivots, _ = self._factors
         if np.iscomplexobj(b) and not np.iscomplexobj(lu):

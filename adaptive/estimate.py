@@ -110,6 +110,8 @@ class Perturbations:
         The relative uncertainty of each entry and each term of A.
     bias
         The share of each entry's rounding that may have one sign all along a diagonal.
+    residual
+        f - A u, if it is known better than the terms give it.
     """
 
     terms: list[tuple[slice, Array]]
@@ -119,6 +121,7 @@ class Perturbations:
     eps: Number
     arithmetic: Arithmetic
     bias: float = 0
+    residual: Array | None = None
 
     @staticmethod
     def of(
@@ -139,9 +142,10 @@ class Perturbations:
         """Samples of the whole perturbation, then the residual."""
         f, weights = self.f, self.weights
         present = [doubt for doubt in self.doubts if doubt is not None]
-        length = max([len(weights), *(doubt.shape[1] for doubt in present)])
+        known = [] if self.residual is None else [self.residual]
+        length = max([len(weights), *(x.shape[-1] for x in present + known)])
         values = [value for _, value in self.terms]
-        b = self.arithmetic.zeros((samples + 1, length), f, *present, *values)
+        b = self.arithmetic.zeros((samples + 1, length), f, *present, *values, *known)
         probes, residual = b[:samples], b[samples]
         head = probes[:, : len(weights)]
         np.multiply(weights, noise.pattern(len(weights), 0, samples, out=head), head)
@@ -151,6 +155,8 @@ class Perturbations:
             for start, stop in chunks(len(value), STRETCH):
                 probes[:, rows][:, start:stop] += value[start:stop] * signs[:, None]
         probes *= self.eps
+        if known:
+            residual[:] = padded(known[0], length, self.arithmetic)
         for doubt in present:
             probes[:, : doubt.shape[1]] += doubt[:samples]
         return b

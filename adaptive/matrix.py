@@ -13,10 +13,12 @@ from typing import Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import scipy
 
+from infla.adaptive.effort import CALL, ExhaustedError, allowing
 from infla.operators.matrices.bands import (
     CHUNK,
     WIDE,
     Band,
+    Rescaled,
     Row,
     Sparse,
     Total,
@@ -26,8 +28,8 @@ from infla.operators.matrices.bands import (
     vector_block,
 )
 from infla.operators.matrices.interlacing import Spread, share, spread_row
-from infla.operators.numbers import Arithmetic, Array, Number, support
-from infla.operators.numbers.errors import IllPosedError
+from infla.operators.numbers import Arithmetic, Array, Number, summed, support
+from infla.operators.numbers.errors import UNREADABLE, IllPosedError
 from infla.operators.numbers.precision import using
 from infla.operators.spaces import forms
 from infla.operators.spaces.forms import BlockForm, Form
@@ -82,7 +84,7 @@ class Stored(Band):
 
     def __init__(self, band: Band, store: Store[list[Array]], index: int) -> None:
         super().__init__(band.lower, band.upper, band.arithmetic)
-        self.store, self.index = store, index
+        self.store, self.index, self.step = store, index, band.step
 
     def diagonals(self, start: int, stop: int) -> Array:
         stretches = self.store.cover(start, stop)
@@ -106,13 +108,20 @@ def _diagonals(terms: list[Term], start: int, stop: int) -> list[Array]:
 
 
 def _dense_columns(
-    rows: list[Parts], stride: int, arithmetic: Arithmetic, start: int, stop: int
+    rows: list[Parts],
+    stride: int,
+    arithmetic: Arithmetic,
+    start: int,
+    stop: int,
+    sizes: bool = False,
 ) -> Array:
+    """Some columns of the dense rows; or the `sizes` of their parts, added before they cancel."""
     dense = arithmetic.zeros((len(rows), stop - start))
     for q, parts in enumerate(rows):
         for j, factor, row in parts:
             entries = row(start, stop) if stride == 1 else spread_row(row, j, stride, start, stop)
             entries = entries if factor == 1 else entries * factor
+            entries = np.abs(entries) if sizes else entries
             if entries.dtype.kind == "c":
                 dense = dense.astype(complex, copy=False)
             dense[q] += entries
@@ -158,15 +167,25 @@ class AlmostBanded:
         self.bands = Store(partial(_diagonals, self.terms))
         self._dense = Store(partial(_dense_columns, self.rows, self.stride, arithmetic))
         self._unit: Array | None = None
+        self._may_cancel = any(len(row) > len({j for j, _, _ in row}) for row in self.rows)
 
     def minus(self, shift: Number, mass: AlmostBanded) -> AlmostBanded:
         """This matrix less a multiple of one in the same spaces, under the same conditions."""
+        bands = defaultdict(list)
+        for matrix, factor in ((self, 1), (mass, -shift)):
+            for row, column, band in matrix._cached_terms():  # so no row is generated twice
+                bands[row, column].append(band if factor == 1 else Rescaled(factor, band))
         entries = dict(self.equations.entries)
         with using(self.arithmetic):
             for at, form in mass.equations.entries.items():
-                entries[at] = forms.total([form.scaled(-shift), *filter(None, [entries.get(at)])])
-        equations = replace(self.equations, entries=entries)
-        return AlmostBanded(equations, self.conditions, self.arithmetic)
+                entries[at] = forms.total([*filter(None, [entries.get(at)]), form.scaled(-shift)])
+        entries = {
+            at: replace(x, bands=tuple(bands[at] if shift else x.bands))
+            for at, x in entries.items()
+        }
+        return AlmostBanded(
+            replace(self.equations, entries=entries), self.conditions, self.arithmetic
+        )
 
     def reach(self, term: Term) -> tuple[int, int]:
         """The offsets, column minus row, of a term's first and last diagonals."""
@@ -281,10 +300,21 @@ class AlmostBanded:
             value, absolute = arithmetic.zeros((2, len(self.rows)))
             for start, dense in self._dense.cover(0, len(u)):
                 own_terms = dense[:, : len(u) - start] * u[start : start + dense.shape[1]]
-                value, absolute = value + own_terms.sum(1), absolute + np.abs(own_terms).sum(1)
+                value, stop = value + own_terms.sum(1), start + own_terms.shape[1]
+                if self._may_cancel and not merged:
+                    sizes = _dense_columns(self.rows, stride, arithmetic, start, stop, True)
+                    own_terms = sizes * u[start:stop]
+                absolute = absolute + np.abs(own_terms).sum(1)
             parts.append((slice(len(self.left)), self.left.dot(value)))
             size[: len(self.left)] += np.abs(self.left).dot(absolute)
         return parts, size
+
+    def columns(self, n: int) -> Array:
+        """The first n columns, whole, as the rows of an array. The precision must be double."""
+        band = self.band_block(range(max(n + self.lower, self.top)), range(n)).T
+        return (
+            summed(band, (self.left @ self.dense(0, n)).T, self.arithmetic) if self.rows else band
+        )
 
     def merged_terms(self) -> list[Term]:
         """One term for each block."""
@@ -299,8 +329,9 @@ class AlmostBanded:
         try:
             for row, _, band in self.merged_terms():
                 places = (first // self.stride, second // self.stride)
-                rows[row].append(np.hstack([band.diagonals(i, i + 1) for i in places]))
-        except (IllPosedError, LookupError, ArithmeticError):  # entries may overflow so far out
+                with allowing(CALL):
+                    rows[row].append(np.hstack([band.diagonals(i, i + 1) for i in places]))
+        except (*UNREADABLE, ExhaustedError):  # entries may overflow so far out, or be dear
             return 2
         pairs = [np.vstack(parts).T for parts in rows.values()]
         shapes = [[x / (np.abs(x).sum() or 1) for x in pair] for pair in pairs]

@@ -38,12 +38,13 @@ def _place(
     stride: int,
     step: int,
 ) -> None:
+    used = (band.shape[0] + step - 1) // step
     for i in range(count):
         at = U(row + i * stride)
         top = size[at]
-        for d in range(0, band.shape[0], step):
-            entry = band[d, U(first + i)]
-            rows[at, U(column + d * stride)] += entry
+        for d in range(used):
+            entry = band[U(d * step), U(first + i)]
+            rows[at, U(column + d * step * stride)] += entry
             top = max(top, abs(entry))
         size[at] = top
 

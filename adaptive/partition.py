@@ -24,6 +24,7 @@ from infla.operators.numbers import (
     support,
     whole,
 )
+from infla.operators.numbers.arithmetic import SMALLEST
 
 EXACT_WORK = 10**8  # multiplications up to which the norm is computed, and not estimated
 MAX_DENSE = 4000
@@ -112,7 +113,11 @@ def estimated_norm(
         g = padded(inverse.solve_adjoint(starts, n), len(weights), arithmetic, -1)
         sizes = np.abs(g)
         best = max(best, (sizes * weights).sum(axis=1).max())
-        ascent = np.abs(inverse.solve(g / np.where(sizes != 0, sizes, 1) * weights, n))
+        ascent = np.abs(
+            inverse.solve(
+                g / np.where(sizes > SMALLEST * arithmetic.is_double, sizes, 1) * weights, n
+            )
+        )
         places = sorted({int(place) for place in ascent.argmax(axis=1)} - seen)
         if not places:
             break

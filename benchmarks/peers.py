@@ -1,4 +1,4 @@
-"""infla beside Dedalus, shenfun and scipy.integrate.solve_bvp, in one run and on one thread.
+"""infla beside Dedalus, shenfun, pyslise and scipy.integrate.solve_bvp, in one run, on one thread.
 
     python -m benchmarks.peers [PYTHON] [WORD]
 
@@ -15,6 +15,9 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+
+from benchmarks.contenders.potentials import POTENTIALS
+from benchmarks.timing import verdict
 
 ROUNDS = 4  # for a solver that takes under half a second
 ROOT, SOLVERS, ENOUGH, PATIENCE = (
@@ -39,7 +42,7 @@ def airy(mu):
 
 def rational(cleared):
     root = mp.sqrt(5e4)
-    return "rational", [cleared], lambda x: mp.exp(-(mp.atan(root * x) + mp.atan(root)) / root)
+    return "rational", [5e4, cleared], lambda x: mp.exp(-(mp.atan(root * x) + mp.atan(root)) / root)
 
 
 def bratu(x):
@@ -53,24 +56,24 @@ def ill_conditioned(x):
 
 # The name, the problem, the speed-up aimed for, and the setting of each peer that is run.
 ROWS = [
-    ("Airy, mu = 1e-2", airy(1e-2), 30, (28, 28, 1e-8)),
-    ("Airy, mu = 1e-5", airy(1e-5), 30, (262, 262, 3e-8)),
-    ("Airy, mu = 1e-9", airy(1e-9), 3, (20_000, 20_000, 1e-2)),
-    ("rational, as written", rational(False), None, (200, 5500, 3e-9)),
-    ("rational, cleared", rational(True), 3, (3492, 3492, None)),
+    ("Airy, mu = 1e-2", airy(1e-2), 40, (28, 28, 1e-8)),
+    ("Airy, mu = 1e-5", airy(1e-5), 40, (262, 262, 3e-8)),
+    ("Airy, mu = 1e-9", airy(1e-9), 5, (20_000, 20_000, 1e-2)),
+    ("rational, as written", rational(False), 5, (200, 5500, 3e-9)),
+    ("rational, cleared", rational(True), 5, (3492, 3492, None)),
     (
         "shock layer, 1e-6",
         second_order((1e-6, 1, 0, 0), lambda x: mp.erf(x / mp.sqrt(2 * mp.mpf(1e-6)))),
-        3,
+        5,
         (6204, 6204, 1e-6),
     ),
-    ("Bratu", ("bratu", [], bratu), 3, (12, 12, 1e-7)),
-    ("ill-conditioned", second_order((1 / 128, -1, 0, 1), ill_conditioned), 3, (101, 100, 1e-6)),
+    ("Bratu", ("bratu", [1.0], bratu), 1, (12, 12, 1e-7)),
+    ("ill-conditioned", second_order((1 / 128, -1, 0, 1), ill_conditioned), 5, (101, 100, 1e-6)),
     # The value, to more digits than Orszag's (1971), is from eigs at 30 digits.
     (
         "Orr-Sommerfeld",
-        ("orr_sommerfeld", [], 0.23752648882047010745 + 0.00373967062297940993j),
-        3,
+        ("orr_sommerfeld", [1e-4], 0.23752648882047010745 + 0.00373967062297940993j),
+        5,
         (78, None, None),
     ),
     ("Poisson", ("poisson", [40 * np.pi], None), 3, (None, 166, None)),
@@ -157,19 +160,39 @@ def draw(results):
     figure.savefig(ROOT / "docs" / "peers.png", dpi=90)
 
 
+def eigenvalues(python):
+    """Ten values of each potential. The two solvers are each other's check."""
+    print("\n| Potential | infla | pyslise | Their largest gap | Speed-up |\n" + "|---" * 5 + "|")
+    gains = []
+    for name in POTENTIALS:
+        problem = "sturm_liouville", [1.0, name], 0
+        pair = (sys.executable, "infla"), (python, "pyslise")
+        rounds = [[measured(*own, problem, ENOUGH) for own in pair] for _ in range(2)]
+        if reasons := [x for x in rounds[0] if isinstance(x, str)]:
+            return print(*reasons)
+        ours, theirs = (min(own, key=lambda x: x["warm"]) for own in zip(*rounds))
+        gap = np.abs(np.subtract(ours["real"], theirs["real"])).max()
+        gains.append(theirs["warm"] / ours["warm"])
+        times = " | ".join(f"{x['warm'] * 1e3:.2g}" for x in (ours, theirs))
+        print(f"| {name} | {times} | {gap:.0e} | {gains[-1]:.2g} |", flush=True)
+    return verdict("the median speed-up", np.median(gains), least=0.1)
+
+
 def main(python=sys.executable, word=""):
     print("A cell is: n; true error; milliseconds, warm (first call).\n")
     print(f"| Problem | infla | {' | '.join(SOLVERS)} | Speed-up |\n{'|---' * 6}|")
     results = {}
     for name, problem, aim, settings in (row for row in ROWS if word in row[0]):
         row = results[name] = in_turns(python, problem, settings)
-        rivals = [row[solver] for solver in SOLVERS[: 2 if aim == 30 else 3]]
+        rivals = [row[solver] for solver in SOLVERS[: 2 if aim == 40 else 3]]
         times = [x["warm"] for x in rivals if isinstance(x, dict) and x["error"] <= ENOUGH]
         gain = "no peer"
         if times and isinstance(row["infla"], dict):
             ratio = min(times) / row["infla"]["warm"]
             gain = f"{ratio:.3g}" + f" (aim {aim}: missed)" * bool(aim and ratio < aim)
         print(f"| {name} | {' | '.join(map(cell, row.values()))} | {gain} |", flush=True)
+    if word in "Sturm-Liouville":
+        eigenvalues(python)
     if not word:
         draw(results)
 

@@ -1,5 +1,6 @@
 """The whole call to solve, error estimate included, against LAPACK on a ready-made matrix."""
 
+import itertools
 import tracemalloc
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -10,10 +11,14 @@ from scipy import linalg
 from benchmarks.timing import best_times, verdict
 from infla import Derivative, Fun, dirichlet, solve
 
+CALLS = itertools.count()
+LEAST_MU = 3.8e-15  # which takes ten million coefficients
+
 
 def airy(mu):
-    x, D = Fun.identity(), Derivative()
-    return solve(mu * D**2 - x, 0, dirichlet(1, 0)).report.k
+    """Each call has a number that no cache can know."""
+    x, D, mu = Fun.identity(), Derivative(), mu * (1 + next(CALLS) * 2.0**-44)
+    return solve(mu * D**2 - x, 0, dirichlet(1, 0), max_n=2 * 10**7, split=False).report.k
 
 
 def narrow(mu, repeats):
@@ -28,14 +33,16 @@ def narrow(mu, repeats):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(f"Airy, mu = {mu:g}: k = {k}, {ours * 1e3:.1f} ms; solve_banded {lapack * 1e3:.1f} ms")
-    verdict("time / solve_banded", ours / lapack, most=2)
+    verdict("time / solve_banded", ours / lapack, most=1.25)
     verdict("peak bytes a column", peak / k, most=400)
 
 
 def flat():
-    sizes = airy(1e-9), airy(1e-12)
+    sizes = airy(1e-9), airy(LEAST_MU)
     count = sizes[1] // sizes[0]  # so that both take about as long
-    times = best_times(lambda: [airy(1e-9) for _ in range(count)], lambda: airy(1e-12), repeats=15)
+    times = best_times(
+        lambda: [airy(1e-9) for _ in range(count)], lambda: airy(LEAST_MU), repeats=2
+    )
     costs = times[0] / count / sizes[0], times[1] / sizes[1]
     verdict("time a column, the dearer / the cheaper", max(costs) / min(costs), most=1.5)
 
@@ -71,13 +78,15 @@ def threads():
             for p in (one, two)
         ]
         single, double, *ceiling = best_times(*runs)
-    print(f"Four solves of Airy, mu = 1e-12; two threads give zlib {ceiling[0] / ceiling[1]:.2f}")
-    verdict("one thread / two threads", single / double, least=1.5)
+    gain, most = single / double, ceiling[0] / ceiling[1]
+    print(f"Four solves of Airy, mu = 1e-12: two threads gain {gain:.2f}, and on zlib {most:.2f}")
+    verdict("that gain / zlib's", gain / most, least=0.85)
 
 
 if __name__ == "__main__":
     narrow(1e-9, 60)
     narrow(1e-12, 7)
+    narrow(LEAST_MU, 2)
     flat()
     threads()
     wide()

@@ -18,4 +18,4 @@ def verdict(label, value, most=None, least=None):
     """Print a figure beside its target."""
     met = value <= most if least is None else value >= least
     target = f"at most {most}" if least is None else f"at least {least}"
-    print(f"  {label:58}{value:8.2f}   {target}{'' if met else '   MISSED'}")
+    print(f"  {label:58}{value:8.3g}   {target}{'' if met else '   MISSED'}")

@@ -6,6 +6,8 @@ from pathlib import Path as _Path
 if not (_Path(__file__).parent / "operators").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
+from infla import linalg
+from infla.functions import opening as _opening  # noqa: F401  (it registers rules)
 from infla.functions.fun import Fun
 from infla.functions.fun2 import Fun2
 from infla.functions.kernels import Fredholm, Volterra
@@ -28,12 +30,17 @@ from infla.operators.spaces.fourier import Fourier
 from infla.operators.spaces.legendre import Legendre
 from infla.problems.conditions import dirichlet, neumann, periodic, robin
 from infla.problems.kronecker import Partial
+from infla.solvers.arrays.scipy_form import solve_bvp
 from infla.solvers.eigen.eigs import eigs
 from infla.solvers.linear.factorization import factorize
+from infla.solvers.parameters.continuation import follow
 from infla.solving import discretize, solve
+from infla.storage.results import load
 from infla.studies import spy as _spy  # noqa: F401  (it registers a rule)
 from infla.studies.preconditioner import Preconditioner
 from infla.studies.study import study
+from infla.vectors import images as _images  # noqa: F401  (it registers rules)
+from infla.vectors.vector import Vector
 
 __all__ = [
     "AccuracyWarning",
@@ -61,15 +68,20 @@ __all__ = [
     "Partial",
     "Preconditioner",
     "Ultraspherical",
+    "Vector",
     "Volterra",
     "dirichlet",
     "discretize",
     "eigs",
     "factorize",
+    "follow",
+    "linalg",
+    "load",
     "neumann",
     "periodic",
     "precision",
     "robin",
     "solve",
+    "solve_bvp",
     "study",
 ]

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, Protocol, TypedDict, Unpack, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, TypedDict, Unpack, cast, overload
 
 from infla.adaptive.progress import watching
 from infla.functions.construct import checked_tolerance
-from infla.functions.elementwise import Elementwise
 from infla.functions.fun import Data, Fun
 from infla.operators.algebra.base import OnPlane, OnSequences, OnSystems, Operator, is_plane
 from infla.operators.matrices.bands import Sparse
-from infla.operators.numbers import DOUBLE, Array, Number, is_number, whole
+from infla.operators.numbers import DOUBLE, Array, Number, whole
 from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
 from infla.problems.conditions import Listed
 from infla.problems.dual import Dual
-from infla.problems.equations import Equations, Written
+from infla.problems.equations import Written
 from infla.problems.problem import Problem, posed
-from infla.solvers.choice import solve_linear
-from infla.solvers.digits import to_digits
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options, checked_size
-from infla.solvers.nonlinear.strategy import solve_equations
+from infla.solvers.dispatch import Request
+from infla.solvers.linear.method import ULTRASPHERICAL, checked_size
+from infla.solvers.linear.solver import Options
+from infla.solvers.parameters.avoiding import another
+from infla.solvers.parameters.bordering import Bordered, checked_numbers
 from infla.solvers.plane.solver import Solution2, discretize_rectangle, solve_on_rectangle
 from infla.solvers.report import Count, warn_if_inaccurate
 from infla.solvers.solutions import SequenceSolution, Solution, packed
@@ -47,10 +46,20 @@ class Keywords(TypedDict, total=False):
     max_n: int | None
     method: str
     guess: Data | Sequence[Data] | None
+    avoid: Sequence[object] | None
     split: bool
     progress: bool | None
 
 
+@overload
+def solve(
+    L: Operator | Written,
+    f: Data = 0,
+    bc: Listed | Written = (),
+    *,
+    parameters: Mapping[str, Number],
+    **keywords: Unpack[Keywords],
+) -> tuple[Any, ...]: ...
 @overload
 def solve(  # type: ignore[overload-overlap]
     L: OnPlane, f: Data = 0, bc: Listed = (), **keywords: Unpack[Keywords]
@@ -87,6 +96,8 @@ def solve(
     max_n: int | None = None,
     method: str = "ultraspherical",
     guess: Data | Sequence[Data] | None = None,
+    parameters: Mapping[str, Number] | None = None,
+    avoid: Sequence[object] | None = None,
     split: bool = True,
     progress: bool | None = None,
 ) -> object:
@@ -101,12 +112,14 @@ def solve(
         An operator; or the equation as written, a function ``lambda x, u: ...`` that returns what
         is to equal `f`. For a system it takes several unknowns and returns a list.
     f
-        A Fun, callable or number; one for each equation of a system; a list, on sequences.
+        A Fun, callable or number; one for each equation of a system; on sequences, a
+        `Vector` or a list.
     bc
         A list of (functional, value), such as ``dirichlet(0, 1)``; or a function of the unknowns
         that returns a list of what is to be zero.
     domain
-        The ends and any breakpoints. By default, those of the problem's Funs, or else (-1, 1).
+        The ends and any breakpoints. By default, those of the problem's Funs, or else (-1, 1). At
+        an infinite or singular end a condition is a limit; with none, the solution is bounded.
     space
         `Chebyshev()`, `Legendre()` or `Fourier()`: the basis of the solution. The data are
         converted to it. In a Fourier space an equation takes no conditions.
@@ -124,6 +137,11 @@ def solve(
         "ultraspherical", "galerkin", "integral" or, with `n`, "collocation".
     guess
         Where Newton's method starts: a number, callable or Fun, or one for each unknown.
+    parameters
+        Unknown numbers: each one's name and guess. The equation and `bc` take them by name, an
+        end of `domain` may be such a name, and each needs one more condition.
+    avoid
+        A list of solutions. Another one is sought, by deflation.
     split
         Whether to cut the domain where the data or the solution need it, or where that is cheaper.
         False is the paper's algorithm on the stated pieces, as with `n` or another `method`.
@@ -134,8 +152,8 @@ def solve(
     Returns
     -------
     Fun
-        With a `report`. For a system, a tuple of them; on sequences, a sequence; on a rectangle,
-        a Fun2.
+        With a `report`. For a system, a tuple of them; on sequences, a Vector; on a rectangle,
+        a Fun2. Any `parameters` follow the functions in the tuple, as numbers.
 
     Raises
     ------
@@ -165,26 +183,35 @@ def solve(
     chosen, most = method_named(method), None if max_n is None else whole(max_n, "max_n", 1)
     split = bool(split) and n is None and chosen is ULTRASPHERICAL
     options = Options(checked_tolerance(tol, working()), n, most, split=split)
-    attempt: Callable[..., list[Any]]  # of the solutions at a lower precision, or None
-    if is_plane(L):
-        if digits is not None or not working().is_double or chosen is not ULTRASPHERICAL or space:
-            raise ValueError(
-                "on a rectangle, digits=, precision(...), space= and method= are not offered: the "
-                "solver works in double precision. Use tol=."
-            )
-        attempt = partial(solve_on_rectangle, L, f, bc, domain, options)
-    elif (callable(L) and not is_number(L) and not isinstance(L, Elementwise)) or callable(bc):
-        attempt = partial(
-            solve_equations, Equations(L, f, bc, domain, guess, space, split), options, chosen
-        )
-    else:
-        attempt = partial(solve_linear, posed(L, f, bc, domain, space), f, options, chosen)
+    if isinstance(L, Operator) and L._signature.dense and not bc:
+        if digits is not None or tol is not None or n is not None:
+            raise ValueError("with an operator that is not banded, use precision(...) alone.")
+        return L**-1 @ f
+    request = Request(L, f, bc, domain, guess, space, options, chosen, digits)
+    is_free = isinstance(domain, (tuple, list)) and any(isinstance(x, str) for x in domain)
     with watching("solving", progress):
-        if digits is not None:
-            return packed(to_digits(attempt, digits, fixed_size=n is not None))
-        solutions = attempt(None)
-    warn_if_inaccurate([u.report for u in solutions], options.tol)
+        if parameters is not None or avoid is not None or is_free:
+            problem = Bordered(
+                request, checked_numbers(parameters or {}, "parameters", "its guess")
+            )
+            state = problem.first_solved({}) if avoid is None else another(problem, avoid)
+            problem.warn_of_doubts(state)
+            return packed(problem.result(state))
+        solutions = _on_rectangle(request) if is_plane(L) else request.solutions()
+    if digits is None:
+        warn_if_inaccurate([u.report for u in solutions], options.tol)
     return packed(solutions)
+
+
+def _on_rectangle(request: Request) -> list[Solution2]:
+    is_plain = request.digits is None and request.method is ULTRASPHERICAL and not request.space
+    if not is_plain or not working().is_double:
+        raise ValueError(
+            "on a rectangle, digits=, precision(...), space= and method= are not offered: the "
+            "solver works in double precision. Use tol=."
+        )
+    L = cast(Operator, request.L)
+    return solve_on_rectangle(L, request.f, request.bc, request.domain, request.options, None)
 
 
 def discretize(

@@ -59,6 +59,11 @@ def test_docstring_examples_run_on_their_own(test):
     assert doctest.DocTestRunner().run(test).failed == 0
 
 
+@pytest.mark.parametrize("name", infla.linalg.__all__)
+def test_the_functions_of_linalg_have_examples(name):
+    assert ">>>" in inspect.getdoc(getattr(infla.linalg, name))
+
+
 @pytest.mark.parametrize("name", infla.__all__)
 def test_public_names_are_documented(name):
     assert ">>>" in inspect.getdoc(getattr(infla, name))
@@ -85,6 +90,34 @@ def test_notebooks_are_stored_with_outputs_and_run(path):
     stored = kinds(nbformat.read(path, as_version=4))
     assert any("image/png" in cell for cell in stored)
     assert kinds(executed(path)) == stored
+
+
+def code_of(path):
+    cells = nbformat.read(path, as_version=4).cells
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in NOTEBOOKS if "ipywidgets" in p.read_text()], ids=lambda p: p.stem
+)
+def test_sliders_reach_their_ends_and_are_optional(path, monkeypatch, capsys):
+    """Each slider's cell follows the one that defines what it draws."""
+    cells, calls, namespace = code_of(path), [], {}
+    index = next(i for i, cell in enumerate(cells) if "ipywidgets" in cell)
+    monkeypatch.setattr("ipywidgets.interact", lambda show, **own: calls.append((show, own)))
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    exec("\n".join([cells[0], cells[index - 1], cells[index]]), namespace)
+    ((show, sliders),) = calls
+    for name, slider in sliders.items():
+        titles = set()
+        for end in (0, -1):
+            show(**{name: slider.options[end]})
+            titles.add(tuple(ax.get_title() for ax in namespace["plt"].gcf().axes))
+            namespace["plt"].close("all")
+        assert len(titles) == 2
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    exec(cells[index], namespace)
+    assert "pip install ipywidgets" in capsys.readouterr().out
 
 
 def test_the_demo():

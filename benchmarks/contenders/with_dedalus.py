@@ -44,18 +44,18 @@ def second_order(a, b, c, d, left, right, n):
     )
 
 
-def rational(cleared, n):
+def rational(steepness, cleared, n):
     unknowns, names = _space(n, 1)
     names["a"] = names["X"].copy()
-    names["a"]["g"] = (5e4 * names["X"]["g"] ** 2 + 1) ** (1 if cleared else -1)
+    names["a"]["g"] = (steepness * names["X"]["g"] ** 2 + 1) ** (1 if cleared else -1)
     equation = "a*dx(u) + u + tau = 0" if cleared else "dx(u) + a*u + tau = 0"
     return _linear(unknowns, names, [equation, "u(x=-1) = 1"], n, 1e-6 if cleared else 1e-10)
 
 
-def bratu(n):
+def bratu(load, n):
     unknowns, names = _space(n, 2, (0, 1))
     problem = d3.NLBVP(unknowns, namespace={**names, "np": np})
-    for equation in ("dx(dx(u)) + tau = -np.exp(u)", "u(x=0) = 0", "u(x=1) = 0"):
+    for equation in (f"dx(dx(u)) + tau = -{load!r}*np.exp(u)", "u(x=0) = 0", "u(x=1) = 0"):
         problem.add_equation(equation)
     solver = problem.build_solver()
     for _ in range(3):
@@ -63,14 +63,14 @@ def bratu(n):
     return _result(unknowns[0], n)
 
 
-def orr_sommerfeld(n):
+def orr_sommerfeld(viscosity, n):
     unknowns, names = _space(n, 4, dtype=np.complex128)
     u, dx, c = names["u"], names["dx"], unknowns[0].dist.Field()
     flow = names["X"].copy()
     flow["g"] = 1 - flow["g"] ** 2
     names.update(c=c, U=flow, Bu=dx(dx(u)) - u)
     problem = d3.EVP(unknowns, eigenvalue=c, namespace=names)
-    problem.add_equation("1e-4j*(dx(dx(Bu)) - Bu) + U*Bu + 2*u - c*Bu + tau = 0")
+    problem.add_equation(f"{viscosity!r}j*(dx(dx(Bu)) - Bu) + U*Bu + 2*u - c*Bu + tau = 0")
     for condition in ("u(x=-1)", "u(x=1)", "dx(u)(x=-1)", "dx(u)(x=1)"):
         problem.add_equation(f"{condition} = 0")
     solver = problem.build_solver()

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from benchmarks.contenders.potentials import POTENTIALS
 from infla import Derivative, Fun, Partial, dirichlet, eigs, neumann, solve
 
 warnings.simplefilter("ignore")
@@ -21,18 +22,18 @@ def second_order(a, b, c, d, left, right, _):
     return _found(solve(L, 0, dirichlet(left, right)))
 
 
-def rational(cleared, _):
-    a, D = 5e4 * Fun.identity() ** 2 + 1, Derivative()
+def rational(steepness, cleared, _):
+    a, D = steepness * Fun.identity() ** 2 + 1, Derivative()
     return _found(solve(a * D + 1 if cleared else D + 1 / a, 0, dirichlet(left=1)))
 
 
-def bratu(_):
-    return _found(solve(lambda x, u: u.diff(2) + np.exp(u), bc=dirichlet(0), domain=(0, 1)))
+def bratu(load, _):
+    return _found(solve(lambda x, u: u.diff(2) + load * np.exp(u), bc=dirichlet(0), domain=(0, 1)))
 
 
-def orr_sommerfeld(_):
+def orr_sommerfeld(viscosity, _):
     y, B = Fun.identity(), Derivative(2) - 1
-    L = B @ B * 1e-4j + (1 - y**2) * B + 2
+    L = B @ B * (1j * viscosity) + (1 - y**2) * B + 2
     c, modes = eigs(L, dirichlet(0) + neumann(0), k=1, M=B, sigma=0.24)
     return lambda _: c, modes[0].report.n
 
@@ -41,3 +42,9 @@ def poisson(w, _):
     L = Partial("x", 2) + Partial("y", 2)
     u = solve(L, lambda x, y: -2 * w * w * np.sin(w * x) * np.sin(w * y), dirichlet(0))
     return lambda t: u(t, t[::-1] / 3), u.report.n[0]
+
+
+def sturm_liouville(size, name, _):
+    q, domain = POTENTIALS[name]
+    values, modes = eigs(size * q(np, Fun.identity(domain)) - Derivative(2), dirichlet(0), k=10)
+    return lambda _: np.sort(values), modes[-1].report.n

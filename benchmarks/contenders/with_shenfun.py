@@ -29,19 +29,19 @@ def second_order(a, b, c, d, left, right, n):
     return _linear(space, tests, v, terms, n)
 
 
-def rational(cleared, n):
+def rational(steepness, cleared, n):
     space, tests, u, v = _pair(n, {"left": {"D": 1}})
-    a, slope = 50_000 * X**2 + 1, sf.Dx(u, 0, 1)
+    a, slope = steepness * X**2 + 1, sf.Dx(u, 0, 1)
     return _linear(space, tests, v, [a * slope, 1 * u] if cleared else [slope, (1 / a) * u], n)
 
 
-def bratu(n):
+def bratu(strength, n):
     """shenfun has no Newton solver, so this is a fixed-point iteration on one factorisation."""
     space, tests, u, v = _pair(n, (0, 0), (0, 1))
     solver, found = sf.la.Solver(sf.inner(v, sf.Dx(u, 0, 2))), sf.Function(space)
     mesh = tests.mesh()
     for _ in range(11):
-        load = sf.Array(tests, buffer=-np.exp(found.eval(mesh)))
+        load = sf.Array(tests, buffer=-strength * np.exp(found.eval(mesh)))
         found = solver(sf.inner(v, load), found)
     return found.eval, n
 

@@ -20,20 +20,20 @@ def second_order(a, b, c, d, left, right, tol):
     )
 
 
-def rational(_, tol):
+def rational(steepness, _, tol):
     return _solved(
-        lambda x, y: -y / (5e4 * x**2 + 1),
-        lambda x, y: np.array([[-1 / (5e4 * x**2 + 1)]]),
+        lambda x, y: -y / (steepness * x**2 + 1),
+        lambda x, y: np.array([[-1 / (steepness * x**2 + 1)]]),
         lambda p, q: p - 1,
         1,
         tol,
     )
 
 
-def bratu(tol):
+def bratu(load, tol):
     return _solved(
-        lambda x, y: np.vstack([y[1], -np.exp(y[0])]),
-        lambda x, y: np.array([[0 * x, 1 + 0 * x], [-np.exp(y[0]), 0 * x]]),
+        lambda x, y: np.vstack([y[1], -load * np.exp(y[0])]),
+        lambda x, y: np.array([[0 * x, 1 + 0 * x], [-load * np.exp(y[0]), 0 * x]]),
         lambda p, q: np.array([p[0], q[0]]),
         2,
         tol,

@@ -22,6 +22,7 @@ class Reading(NamedTuple):
     size: float
     sensitivity: float = 0  # how far one rounding in each datum moves the solution, relatively
     eps: float = EPS
+    is_promise: bool = False  # the estimate is a tolerance, which may be loose and need not warn
 
 
 class Verdict(NamedTuple):
@@ -71,7 +72,8 @@ def trial(kinds, seed, index, **options):
     warned = any(issubclass(w.category, AccuracyWarning) for w in caught)
     lost = max(max(x.sensitivity, x.error / x.size) * (EPS / x.eps) ** 0.5 for x in readings)
     faults = ["error above the estimate"] * any(not x.error <= x.estimate for x in readings)
-    faults += ["no warning"] * bool(not warned and lost > MUST_WARN)
+    is_promise = readings[0].is_promise
+    faults += ["no warning"] * bool(not warned and lost > MUST_WARN and not is_promise)
     faults += ["false alarm"] * bool(warned and lost < MUST_NOT_WARN)
     ratios = [float(x.estimate / max(x.error, x.eps * x.size)) for x in readings]
     return Verdict(min(ratios), warned, faults)

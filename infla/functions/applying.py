@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from infla.functions.action import applied
-from infla.functions.fun import Fun, Several
+from infla.functions.fun import Fun, Several, with_ends
 from infla.functions.piecewise import Piecewise, shared_cuts
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
@@ -21,8 +21,11 @@ class FunCoefficient(Coefficient):
     """Multiplication by a Fun, whose cuts are used only on a mesh that has them."""
 
     def __init__(self, fun: Fun) -> None:
-        self.fun, self.fine = fun, fun._pieces
-        self._known = Signature("functions", fun._parts.stated)
+        self.fun, self._known = fun, Signature("functions", fun._stated)
+
+    @property
+    def fine(self) -> Pieces:  # type: ignore[override]
+        return self.fun._pieces
 
     @property
     def pieces(self) -> Pieces:
@@ -43,6 +46,8 @@ def _multiplier(a: Fun) -> Operator:
 
 
 def _result(operator: Operator, functions: list[Fun]) -> object:
+    if any(f._open for f in (*functions, *funs_in([operator]))):
+        return with_ends(operator, functions)
     results = applied(operator, [f._pieces for f in functions])
     if operator._signature.rows == 0:
         return results[0][0].arithmetic.export(results[0][0].c[0])

@@ -121,6 +121,7 @@ class Composed(Formula):
 
     def __init__(self, outer: Outer, inner: Formula, marks: Array) -> None:
         self.outer, self.slope, self.inner, self.marks = outer, outer.slope(), inner, marks
+        self.steps = inner.steps + 1
 
     def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
         y, samples = self.inner.at(anchor, offset, arithmetic, tracked)

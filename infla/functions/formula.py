@@ -23,10 +23,12 @@ from infla.operators.numbers import (
     Arithmetic,
     Array,
     Number,
+    imag,
     is_complex,
     is_finite,
     largest,
     noise,
+    real,
 )
 from infla.operators.numbers.domains import Mesh, half_length, residue
 from infla.operators.numbers.elementary import FUNCTIONS
@@ -85,13 +87,47 @@ class Line(Formula):
         return [float(self.root)] if a <= self.root <= b else []
 
 
+@dataclass(frozen=True)
+class Constant(Formula):
+    """A number."""
+
+    value: Number
+    steps = 0
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        zeros = arithmetic.zeros(np.broadcast(anchor, offset).shape)
+        values = zeros + arithmetic.number(self.value)
+        errors = np.multiply.outer(noise.pattern(1)[:, 0], zeros + abs(values) * arithmetic.eps / 2)
+        return Samples(values, errors if tracked else None)
+
+
+@dataclass(frozen=True)
+class Part(Formula):
+    """The real or the imaginary part of a formula."""
+
+    formula: Formula
+    is_imaginary: bool
+
+    @property
+    def steps(self) -> int:  # type: ignore[override]
+        return self.formula.steps + 1
+
+    def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
+        values, samples = self.formula.at(anchor, offset, arithmetic, tracked)
+        part = imag if self.is_imaginary else real
+        return Samples(part(values), None if samples is None else real(samples) + imag(samples))
+
+    def hints(self, a: float, b: float) -> list[float]:
+        return self.formula.hints(a, b)
+
+
 class Levels(Formula):
     """A function that is constant on each of its pieces, in double, with the play of its jumps."""
 
     steps = 0
 
     def __init__(self, pieces: Pieces) -> None:
-        self.knots = DOUBLE.array(mesh_from(pieces))
+        self.pieces, self.knots = pieces, DOUBLE.array(mesh_from(pieces))
         self.values = np.array([x.c[0] for x in pieces])
         self.noise = {i: x.noise for i, x in enumerate(pieces) if x.noise is not None}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,10 +17,18 @@ from infla.functions.action import curve, evaluated
 from infla.functions.composition import composition
 from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
+from infla.functions.ends.graded import Graded
 from infla.functions.formula import Line, levels_of
 from infla.functions.making import converted, inverted, sampled
 from infla.functions.outer import Known, Outer
-from infla.functions.piecewise import Piecewise, cutting, joined_pieces
+from infla.functions.piecewise import (
+    STOPS_AT_ENDS,
+    Piecewise,
+    SingularEndError,
+    cutting,
+    joined_pieces,
+    may_cut,
+)
 from infla.functions.roots import roots, turning_points
 from infla.functions.switches import indicator
 from infla.operators.algebra import rules
@@ -27,6 +36,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Jump
 from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.functionals import checked_side
+from infla.operators.algebra.rules import Open, Rule
 from infla.operators.numbers import (
     DOUBLE,
     Array,
@@ -35,7 +45,6 @@ from infla.operators.numbers import (
     is_complex,
     is_number,
     largest,
-    padded,
 )
 from infla.operators.numbers.domains import (
     UNIT,
@@ -43,16 +52,25 @@ from infla.operators.numbers.domains import (
     Mesh,
     describe,
     intervals,
+    is_bounded,
     merged,
     mesh_of,
     public,
     slack,
 )
-from infla.operators.numbers.errors import ConvergenceError
+from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import Chebyshev
 from infla.operators.spaces.choice import mesh_for, spaces_on
-from infla.operators.spaces.series import Pieces, Series, Step, Tracking, checked, mesh_from
+from infla.operators.spaces.series import (
+    Pieces,
+    Series,
+    Step,
+    Tracking,
+    checked,
+    mesh_from,
+    stack_of,
+)
 from infla.operators.spaces.space import Space
 from infla.operators.spaces.stack import Stack
 
@@ -64,6 +82,7 @@ Coefficients: TypeAlias = Sequence[Number] | Array  # or a list of them, for pie
 
 DATA_SHARE = 1 / 32  # of a solve's tol, for data that cannot be resolved to full precision
 Item = TypeVar("Item", covariant=True)
+with_ends: Open = Rule("with_ends")  # what makes a Fun with an open end, or None: see `opening`
 
 
 class Fun(Elementwise["Fun"]):
@@ -80,7 +99,7 @@ class Fun(Elementwise["Fun"]):
         value at an end or a breakpoint of `domain`.
     domain
         The two ends, with any breakpoints between them. By default the space's, or (-1, 1); for a
-        Fun that does not cover that, its own.
+        Fun that does not cover that, its own. An end may be infinite, or a singular point of f.
     tol
         The error allowed, relative to the largest value. By default, the working precision.
     space
@@ -106,7 +125,8 @@ class Fun(Elementwise["Fun"]):
     7.0
     """
 
-    __slots__ = ("_joined", "_parts", "_pieces", "_stack")
+    __slots__ = ("_joined", "_open", "_parts", "_pieces", "_stack")
+    _open: Graded | None  # what stands for all the others, if an end is singular or infinite
     _parts: Piecewise
     _pieces: Pieces  # those of `_parts`
     _joined: Pieces | None  # a series for each interval of the domain, once it has been asked for
@@ -122,17 +142,16 @@ class Fun(Elementwise["Fun"]):
     ) -> None:
         tol = checked_tolerance(tol, working())
         with cutting(split):
-            if isinstance(f, Fun):
-                a, *_, b = f._mesh
-                mesh = mesh_for(domain, space, (a, b) if space or a > -1 or b < 1 else UNIT)
-                f(public(mesh))
-                self._hold(resolving(lambda: converted(f._parts, mesh, tol, space, split)))
-            else:
-                self._hold(
-                    resolving(lambda: sampled(f, mesh_for(domain, space), tol, space, split))
-                )
+            made = _made(f, domain, tol, space, split)
+        if isinstance(made, Piecewise):
+            self._hold(made)
+        elif made._open:
+            self._open, self.__class__ = made._open, type(made)
+        else:
+            self._hold(made._parts)
 
     def _hold(self, parts: Piecewise) -> None:
+        self._open = None
         self._parts, self._pieces = parts, parts.pieces
         self._stack: Stack | None = None
         self._joined = None if parts.cuts else parts.pieces
@@ -152,10 +171,7 @@ class Fun(Elementwise["Fun"]):
     def _stacked(self) -> Stack:
         """The pieces in double, as rows of coefficients and of samples of their errors."""
         if self._stack is None:
-            pieces = [x.at(DOUBLE).in_chebyshev() for x in self._pieces]
-            doubts = [x.doubt() for x in pieces]
-            rows = [np.vstack([padded(x.c, y.shape[1], DOUBLE), y]) for x, y in zip(pieces, doubts)]
-            self._stack = Stack.of(DOUBLE.array(self._mesh), rows)
+            self._stack = stack_of(self._pieces)
         return self._stack
 
     @property
@@ -180,7 +196,7 @@ class Fun(Elementwise["Fun"]):
         >>> Fun.identity((0, 4)).coefficients
         array([2., 2.])
         """
-        return identity_on(mesh_of(domain))
+        return identity_on(mesh_of(domain, may_be_endless=True))
 
     @classmethod
     def from_coefficients(
@@ -206,13 +222,17 @@ class Fun(Elementwise["Fun"]):
         return mesh_from(self._pieces)
 
     @property
+    def _stated(self) -> Mesh:
+        return self._parts.stated
+
+    @property
     def _size(self) -> Number:
         return max(piece.size() for piece in self._pieces)
 
     @property
     def domain(self) -> tuple[Number, ...]:
         """The ends, with the breakpoints that were stated, or that `abs` and its kin added."""
-        return public(self._parts.stated)
+        return public(self._stated)
 
     @property
     def pieces(self) -> tuple[Fun, ...]:
@@ -254,8 +274,11 @@ class Fun(Elementwise["Fun"]):
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Fun:
         if not all(isinstance(x, Fun) or is_number(x) for x in operands):
             return cast(Fun, NotImplemented)
+        if any(x._open for x in operands if isinstance(x, Fun)):
+            return cast(Fun, with_ends(ufunc, operands))
         plain = [x._parts if isinstance(x, Fun) else given(x, "an operand") for x in operands]
-        return Fun._of(resolving(lambda: ufuncs.apply(ufunc, plain)))
+        made = _or_open(lambda: ufuncs.apply(ufunc, plain), may_cut(), ufunc, operands)
+        return Fun._of(made) if isinstance(made, Piecewise) else made
 
     def _inside(self, outer: Outer) -> Fun:
         return Fun._of(resolving(lambda: composition(outer, self._parts)))
@@ -397,7 +420,7 @@ class Fun(Elementwise["Fun"]):
         >>> complex((1j * x).inner(x).round(12))
         -9j
         """
-        return (np.conj(self) * as_fun(other, self._parts.stated, "the other function")).integral()
+        return (np.conj(self) * as_fun(other, self._stated, "the other function")).integral()
 
     def inverse(self) -> Fun:
         """The function g with g(f(x)) = x, for a continuous f that rises or falls strictly.
@@ -464,6 +487,20 @@ class Fun(Elementwise["Fun"]):
             for x in map(Series.in_chebyshev, self._whole())
         )
         return series[0] if len(series) == 1 else series
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to a file, whole or not at all, for `load` to read. Any report goes along.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from infla import Fun, load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Fun.identity((0, 4)).save(f"{folder}/x.npz")
+        ...     load(f"{folder}/x.npz").coefficients
+        array([2., 2.])
+        """
+        rules.save(self, path)
 
     def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the function, and return the axes. `style` goes to matplotlib's `plot`.
@@ -539,8 +576,47 @@ def read_only(array: Array) -> Array:
 
 def identity_on(mesh: Mesh) -> Fun:
     """x, on a mesh that is already checked."""
+    if not is_bounded(mesh):
+        return cast(Fun, with_ends(mesh))
     pieces = tuple(Series.identity(x, working()) for x in intervals(mesh))
     return Fun._of(Piecewise(pieces, formula=Line()))
+
+
+def _made(
+    f: Data, domain: Domain | None, tol: Number, space: Space | None, split: bool
+) -> Piecewise | Fun:
+    """What Fun's arguments stand for: series or, if an end keeps those from it, another Fun."""
+    default, may_be_open = UNIT, may_cut() and (space is None or type(space) is Chebyshev)
+    if isinstance(f, Fun):
+        a, *_, b = f._mesh
+        default = (a, b) if space or a > -1 or b < 1 else UNIT
+    mesh = mesh_for(domain, space, default)
+    if isinstance(f, Fun) and f._open:
+        f = with_ends(f, mesh, tol)
+        if may_be_open:
+            return cast(Fun, f)
+    if isinstance(f, Fun):
+        f(public(mesh))
+        return resolving(lambda: converted(f._parts, mesh, tol, space, split))
+    if may_be_open and not is_bounded(mesh):
+        return cast(Fun, with_ends(f, mesh, tol))
+    return _or_open(lambda: sampled(f, mesh, tol, space, split), may_be_open, f, mesh, tol)
+
+
+def _or_open(build: Callable[[], Piecewise], is_allowed: bool, *request: object) -> Piecewise | Fun:
+    """What `build` makes or, if a singular end is in its way, what `with_ends` does."""
+    token = STOPS_AT_ENDS.set(is_allowed)
+    try:
+        return resolving(build)
+    except (SingularEndError, ConvergenceError, IllPosedError) as error:
+        STOPS_AT_ENDS.set(False)
+        if is_allowed and (found := with_ends(*request)):
+            return cast(Fun, found)
+        if not isinstance(error, SingularEndError):
+            raise
+    finally:
+        STOPS_AT_ENDS.reset(token)
+    return _or_open(build, False)
 
 
 def resolving(build: Callable[[], Item]) -> Item:
@@ -573,4 +649,6 @@ def as_fun(
                 raise
         return Fun(x, mesh, tol=tol * DATA_SHARE, space=space, split=split)
     value = given(x, f"{what}, unless it is a Fun or a callable,")
+    if not is_bounded(mesh):
+        return Fun(value, mesh, space=space, split=split)
     return Fun._of(tuple(Series.exact([value], part, working()) for part in spaces_on(mesh, space)))

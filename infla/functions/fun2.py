@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from typing import TYPE_CHECKING, Self, cast
 
@@ -23,6 +24,7 @@ from infla.functions.construct import checked_tolerance
 from infla.functions.elementwise import Elementwise
 from infla.functions.fun import Data, read_only
 from infla.functions.resolve import at_most, resolved
+from infla.operators.algebra import rules
 from infla.operators.algebra.calculus import checked_order
 from infla.operators.matrices.bands import CHUNK, chunks
 from infla.operators.numbers import (
@@ -287,6 +289,20 @@ class Fun2(Elementwise["Fun2"]):
         size = largest(self._c) or 1
         values = values2(self._c / size, tuple(2 * n for n in self._c.shape))
         return float(size * self._integrated(coefficients2(np.abs(values) ** 2)) ** 0.5)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to a file, as `Fun.save` does.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from infla import Fun2, load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Fun2(3).save(f"{folder}/f.npz")
+        ...     float(load(f"{folder}/f.npz")(0, 0))
+        3.0
+        """
+        rules.save(self, path)
 
     def plot(self, ax: Axes | None = None, **style: object) -> Axes:
         """Draw the function, or its real part, in colour, and return the axes.

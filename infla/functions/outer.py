@@ -24,7 +24,7 @@ from infla.operators.numbers import (
 from infla.operators.numbers.domains import Mesh, Point, describe, intervals, point, slack
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.noise import SAMPLES
-from infla.operators.numbers.precision import working
+from infla.operators.numbers.precision import HALF, working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series, checked, mesh_from, piecewise
 from infla.operators.spaces.transforms import at_end
@@ -39,6 +39,10 @@ class Outer(Protocol):
     def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
         """Its pieces, from `low` or before to `high` or beyond, or within `margin` of that."""
 
+    def knots(self, low: Number, high: Number) -> Array:
+        """The places, from about `low` to `high`, at which it may not be smooth."""
+        return DOUBLE.array(mesh_from(self.over(low, high, np.inf).pieces))
+
     def __call__(self, y: Array) -> Array:
         """Its values, in double."""
 
@@ -51,7 +55,7 @@ class Outer(Protocol):
         values = piecewise(inner, inner[0].arithmetic.array(mesh[1:-1]))
         if not len(values):
             return []
-        knots = DOUBLE.array(mesh_from(self.over(values.min(), values.max(), np.inf).pieces))
+        knots = self.knots(values.min(), values.max())
         gaps = np.abs(np.subtract.outer(DOUBLE.array(values), knots)).min(axis=1)
         return [x for x, gap in zip(mesh[1:], gaps) if gap <= largest(knots) * DOUBLE.eps**0.5]
 
@@ -81,10 +85,12 @@ class Known(Outer):
 
     def _require_inside(self, low: Number, high: Number, margin: Number) -> None:
         if low < self.mesh[0] - margin or high > self.mesh[-1] + margin:
-            raise OutOfRangeError(
-                f"in f(g), g takes values from {show(low)} to {show(high)}, but f is known on "
-                f"{describe((self.mesh[0], self.mesh[-1]))} only. Build f on a larger domain."
-            )
+            raise out_of_range(low, high, self.mesh)
+
+    def knots(self, low: Number, high: Number) -> Array:
+        if not self.extended:
+            self._require_inside(low, high, slack(self.mesh, DOUBLE.eps**HALF))
+        return DOUBLE.array(self.mesh)
 
     def over(self, low: Number, high: Number, margin: Number) -> Piecewise:
         if not self.extended:
@@ -118,6 +124,14 @@ class Known(Outer):
 
 class OutOfRangeError(DomainError, IllPosedError):
     """The inner function leaves the outer one's domain. A Newton step is then damped."""
+
+
+def out_of_range(low: Number, high: Number, mesh: Mesh) -> OutOfRangeError:
+    """That error, for inner values from `low` to `high`."""
+    return OutOfRangeError(
+        f"in f(g), g takes values from {show(low)} to {show(high)}, but f is known on "
+        f"{describe((mesh[0], mesh[-1]))} only. Build f on a larger domain."
+    )
 
 
 @dataclass

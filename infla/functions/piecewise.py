@@ -18,14 +18,23 @@ from infla.functions.construct import approximate
 from infla.functions.formula import Evaluated, Formula
 from infla.functions.resolve import at_most
 from infla.functions.sources import Resampling, Source
-from infla.functions.splitting import MAX_PIECES, MERGED, TooManyError, cuts_of
+from infla.functions.splitting import MAX_PIECES, MERGED, RoughEndError, TooManyError, cuts_of
 from infla.functions.switches import with_play
 from infla.operators.algebra.blocks import restricted
 from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import DOUBLE, Number
-from infla.operators.numbers.domains import THIN, Mesh, Point, describe, intervals, merged, slack
+from infla.operators.numbers.domains import (
+    THIN,
+    Mesh,
+    Point,
+    describe,
+    half_length,
+    intervals,
+    merged,
+    slack,
+)
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
-from infla.operators.numbers.precision import using
+from infla.operators.numbers.precision import HALF, using
 from infla.operators.spaces.series import Pieces, Series, mesh_from
 
 Cuts: TypeAlias = Mapping[Point, Number]
@@ -34,7 +43,14 @@ ONE_SERIES = 1024  # samples: a function that these resolve is not worth cutting
 FEW = 96  # rough places: with more, the function may just oscillate, and one series is tried first
 FIRST_CELLS = 32, 512, 8192  # to start from; more, if a piece turns out to hide a narrow feature
 
+CLOSING, RISING = 2.0 ** -np.array([8, 16, 32]), 1.5  # distances from an end; a log doubles at each
+
 _MAY_CUT = ContextVar("infla.split", default=True)
+STOPS_AT_ENDS = ContextVar("infla.ends", default=False)  # whether `built` raises the error below
+
+
+class SingularEndError(Exception):
+    """A function is singular at an end, so that any series for it would be very long."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +78,11 @@ def cutting(allowed: bool) -> Iterator[None]:
         _MAY_CUT.reset(token)
 
 
+def may_cut() -> bool:
+    """Whether cuts are allowed here."""
+    return _MAY_CUT.get()
+
+
 def _in_pieces(source: Source, tol: Number, most: int) -> Pieces:
     for first in FIRST_CELLS if source.arithmetic.is_double else FIRST_CELLS[:1]:
         mesh, negligible, blur = cuts_of(source, tol, first, most)
@@ -73,7 +94,21 @@ def _in_pieces(source: Source, tol: Number, most: int) -> Pieces:
             source.coarse |= any(part.coarse for part in parts)
             plays = (abs(x) * is_rounded(x) * source.arithmetic.eps + blur for x in mesh[1:])
             return pieces[0], *map(with_play, pieces[1:], pieces, plays)
+        thinnest = min(mesh[1] - mesh[0], mesh[-1] - mesh[-2]) / (mesh[-1] - mesh[0])
+        if STOPS_AT_ENDS.get() and thinnest < source.arithmetic.eps**HALF:
+            raise SingularEndError
     raise ConvergenceError("a piece hides a feature")
+
+
+def _blows_up(source: Source) -> bool:
+    """Whether a function grows without bound toward an end, as far as a few samples tell."""
+    arithmetic, (a, b) = source.arithmetic, source.space.interval
+    gaps = np.outer([1, -1], arithmetic.array(CLOSING) * half_length((a, b), arithmetic))
+    with suppress(IllPosedError), np.errstate(all="ignore"):
+        points = (arithmetic.array([[a], [b]]) + gaps).ravel()
+        sizes = np.abs(source.at(points)).reshape(gaps.shape)
+        return bool((sizes[:, 1:] > RISING * sizes[:, :-1]).all(axis=1).any())
+    return False
 
 
 def built(source: Source, tol: Number = None) -> Pieces:
@@ -82,11 +117,15 @@ def built(source: Source, tol: Number = None) -> Pieces:
         return (approximate(source, tol),)
     with suppress(ConvergenceError), at_most(ONE_SERIES * source.arithmetic.bits // DOUBLE.bits):
         return (approximate(source, tol, clean=True),)
+    if STOPS_AT_ENDS.get() and _blows_up(source):
+        raise SingularEndError
     many = False
     with watching("cutting a function"):
         try:
             return _in_pieces(source, tol, FEW)
         except (ConvergenceError, IllPosedError) as error:
+            if isinstance(error, RoughEndError) and STOPS_AT_ENDS.get():
+                raise SingularEndError from None
             many = isinstance(error, TooManyError)
         try:
             return (approximate(source, tol),)

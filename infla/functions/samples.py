@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from infla.operators.algebra.functionals import is_rounded
 from infla.operators.numbers import Arithmetic, Array, Number, is_finite, noise
+from infla.operators.numbers.arithmetic import HUGE, TINY
 
 STEP = 2**12  # times an argument's error: a difference quotient's step, if that is still short
 
@@ -35,6 +37,15 @@ def rounded(values: Array, eps: Number) -> Array:
     return np.asarray(signs * (np.abs(values) * (eps / 2)))
 
 
+def _underflow(result: Array, operands: Sequence[Array]) -> Array | float:
+    """The errors of doubles that are too small to have all their digits."""
+    if result.dtype.hasobject or not (is_small := np.abs(result) < TINY).any():
+        return 0
+    for x in operands:
+        is_small = is_small & (x != 0)
+    return np.asarray(is_small * math.ulp(0))
+
+
 def constant(x: Number, arithmetic: Arithmetic, dimensions: int) -> Samples:
     """A user's number. If it may have been rounded, it errs at every point alike."""
     value = arithmetic.number(x)
@@ -53,16 +64,24 @@ def through(
         result = arithmetic.array(arithmetic.apply(ufunc, *values))
         if not tracked:
             return Samples(result)
-        total = rounded(result, arithmetic.eps)
+        total = rounded(result, arithmetic.eps) + _underflow(result, values)
         for i, (_, samples) in enumerate(operands):
             if samples is None:
                 continue
+            if (
+                not result.dtype.hasobject
+                and (is_lost := np.isinf(values[i]) & np.isfinite(result)).any()
+            ):
+                edge = np.nan_to_num(values[i])  # what has overflowed is at least so large
+                gap = np.abs(arithmetic.apply(ufunc, *values[:i], edge, *values[i + 1 :]) - result)
+                total, samples = total + np.where(is_lost, gap, 0), np.where(is_lost, 0, samples)
             if ufunc is np.add or ufunc is np.multiply:
                 total = total + (samples if ufunc is np.add else samples * values[1 - i])
                 continue
             error = np.abs(samples).max(axis=0)
             step = np.minimum(error * STEP, np.maximum(error, np.abs(values[i]) / STEP))
             moved = arithmetic.apply(ufunc, *values[:i], values[i] + step, *values[i + 1 :])
-            slope = (moved - result) / np.where(step != 0, step, 1)
-            total = total + samples * np.where(is_finite(slope), slope, 0)
+            change = (moved - result) * (samples / np.where(step != 0, step, 1))
+            lost = np.where(np.abs(moved) == np.inf, np.abs(result) + (result == 0) * HUGE, 0)
+            total = total + np.where(is_finite(change), change, lost)
     return Samples(result, total)

@@ -44,6 +44,10 @@ class TooManyError(ConvergenceError):
     """More cells are unresolved than the limit allows."""
 
 
+class RoughEndError(ConvergenceError):
+    """No cell at an end is narrow enough."""
+
+
 def roundest(low: Number, high: Number) -> Point:
     """The number of an interval that is written in the fewest digits, as a user's would be."""
     if low <= 0 <= high:
@@ -125,7 +129,8 @@ class Survey:
         slopes = np.sort(np.abs(np.diff(values) / np.where(steps != 0, steps, np.inf)))[:, -3]
         jitter = slopes * ((np.abs(a) + np.abs(b)) * eps / 2 + self.blur)
         jitter = jitter if known is None else jitter + known.max(axis=1)
-        self.scale = max(self.scale, (np.abs(values).mean(axis=1) * (b - a)).sum() / self.length)
+        means = np.abs(values[:, 1:-1]).mean(axis=1)  # a cell's end may stand on a pole
+        self.scale = max(self.scale, (means * (b - a)).sum() / self.length)
         heights = np.maximum(sizes, self.scale)
         if known is not None and (known.max(axis=1) > ROUNDINGS * eps * heights).any():
             self.is_lossy = True
@@ -252,8 +257,9 @@ def _halved(cells: Survey, mesh: Array) -> Array:
     """The mesh, refined until every cell is resolved."""
     a, b, knots = mesh[:-1], mesh[1:], [mesh]
     while (rough := cells.are_rough(a, b, PIECE, False)).any():
-        if cells.are_narrow(a[rough], b[rough]).any():
-            raise ConvergenceError("it is singular")
+        if (narrow := rough & cells.are_narrow(a, b)).any():
+            at_end = (a[narrow] == mesh[0]).any() or (b[narrow] == mesh[-1]).any()
+            raise (RoughEndError if at_end else ConvergenceError)("it is singular")
         a, b = cells.halves(a[rough], b[rough])
         knots.append(a[1::2])
     return np.sort(np.concatenate(knots))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from infla.functions.roots import roots, zero_level
 from infla.operators.algebra.functionals import is_rounded
-from infla.operators.numbers import Array, Number, arithmetic_of, is_complex, largest, noise, summed
+from infla.operators.numbers import Number, arithmetic_of, is_complex, largest, noise, summed
 from infla.operators.numbers.domains import (
     Mesh,
     Point,
@@ -138,13 +138,15 @@ def doubted(piece: Series, switch: Series, height: Number = None) -> Series:
     if not piece.tracking or not switch.tracking or len(switch.c) == 1:
         return piece
     arithmetic, t = switch.arithmetic, grid(LOOKS, switch.arithmetic)
-    error = max(peak(x)[0] for x in switch.doubt()) + arithmetic.eps * switch.size()
+    error = max(switch.space.peak(x)[0] for x in switch.doubt()) + arithmetic.eps * switch.size()
     is_lost = np.asarray(np.abs(switch.on_part(t, piece.interval)) < LOST * error, bool)
     if not is_lost.any():
         return piece
     shape = to_coefficients(arithmetic.array(is_lost * 1.0), arithmetic) * (height or LOST * error)
     samples = noise.pattern(1, noise.seed_of(switch.c)) * shape
-    return replace(piece, noise=summed(piece.doubt(), samples, arithmetic), recipe=None)
+    if (own := piece.space.from_chebyshev(samples, arithmetic)) is None:
+        piece, own = piece.in_chebyshev(), samples
+    return replace(piece, noise=summed(piece.doubt(), own, arithmetic), recipe=None)
 
 
 def _steps(source: Series, ends: Mesh) -> Iterator[Series]:
@@ -204,4 +206,6 @@ def with_play(piece: Series, before: Series, play: Number) -> Series:
     if not play or not (jump := jump_between(before, piece)):
         return piece
     area = blurred(piece, [(piece.interval[0], play * jump / 2)]).noise
-    return replace(piece, noise=summed(piece.doubt(), cast(Array, area), piece.arithmetic))
+    if area is None:  # it has underflowed
+        return piece
+    return replace(piece, noise=summed(piece.doubt(), area, piece.arithmetic))

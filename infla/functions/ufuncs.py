@@ -120,16 +120,23 @@ def _power(base: Series, exponent: Number) -> Series:
     return result
 
 
+class VanishingError(IllPosedError):
+    """A divisor is zero at some `place`."""
+
+    place: Number
+
+
 def _divide(top: Argument, bottom: Series) -> Pieces:
     if may_vanish(bottom.c):
         zeros = roots(bottom)
         above = _like(top, bottom)
         poles = zeros[np.abs(above.evaluate(zeros)) > POLE * above.size()]
         if len(poles):
-            error = IllPosedError(
+            error = VanishingError(
                 f"the divisor vanishes at x = {show(poles[0])}, so the quotient is infinite there. "
                 "In an equation, multiply through by the divisor."
             )
+            error.place = poles[0]
             _blame_range(error, [bottom])
             raise error
     return _composed(np.divide, top, bottom)
@@ -180,12 +187,12 @@ def _kinked(name: str, blur: Blur, x: Argument, y: Argument = None) -> list[Seri
             piece = x.restrict(interval).scale(sign or 1)
         else:
             piece = (x if (sign > 0) == (name == "maximum") else y).restrict(interval)
+        if interval != model.interval:  # as every part of a cut series is, unless it is constant
+            piece = piece.in_chebyshev()
         if not (exact and switch.recipe):
             piece = replace(piece, recipe=None)
         is_doubtful = name != "absolute" and not switch.recipe  # abs has its operand's error anyway
-        pieces.append(
-            doubted(piece.in_chebyshev(), switch.in_chebyshev()) if is_doubtful else piece
-        )
+        pieces.append(doubted(piece, switch) if is_doubtful else piece)
     return pieces
 
 

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 import scipy
 
+from infla.adaptive.estimate import ROUNDINGS
 from infla.functions.bivariate import Rectangle
 from infla.functions.construct import shortened
 from infla.functions.fun import Data, Fun, as_fun
@@ -171,6 +172,14 @@ class Direction:
         """Some columns of the conditions' rows."""
         rows = [form.block(range(1), range(start, stop)) for form in self.forms]
         return np.vstack([np.zeros((0, stop - start)), *rows])
+
+    def slips(self, n: int) -> Array:
+        """What n columns of those rows gain if their terms, which may cancel, round apart."""
+        rows = [
+            sum((q * c[0] * row(0, n) for q, (c, row) in enumerate(form.ranks)), np.zeros(n))
+            for form in self.forms
+        ]
+        return np.asarray(np.vstack([np.zeros((0, n)), *rows]) * (ROUNDINGS * DOUBLE.eps))
 
     def split(self, n: int) -> tuple[Array, Sparse]:
         """The lifts, which give one condition the value 1, and the free functions; as columns."""

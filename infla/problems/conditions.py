@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeGuard
 
+from infla.functions.elementwise import Elementwise
 from infla.functions.fun import Data
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
@@ -35,6 +36,16 @@ class Periodic(Sum):
         super().__init__((right, Scaled(-1, End(0, order))), right._signature)
 
 
+def is_written(x: object) -> TypeGuard[Callable[..., object]]:
+    """Whether this is a function, and not an operator or a constant, which can be called too."""
+    return callable(x) and not is_number(x) and not isinstance(x, Operator)
+
+
+def is_equation(L: object) -> TypeGuard[Callable[..., object]]:
+    """Whether L is written out. A Fun can be called too, but stands for a multiplication."""
+    return is_written(L) and not isinstance(L, Elementwise)
+
+
 def _conditions(
     name: str, functional: Callable[[str, int], Operator], values: tuple[Data, ...], **sides: Data
 ) -> Conditions:
@@ -51,7 +62,7 @@ def _conditions(
     return [
         (
             functional(*place),
-            x if callable(x) and not is_number(x) else given(x, "a boundary value"),
+            x if is_written(x) else given(x, "a boundary value"),
         )
         for place, x in places.items()
     ]
@@ -164,11 +175,32 @@ def parsed(bc: object) -> Conditions:
     return conditions
 
 
+def require_homogeneous(conditions: Conditions) -> None:
+    """Raise unless every value is zero."""
+    for index, (_, value) in enumerate(conditions):
+        if not is_number(value) or value != 0:
+            raise IllPosedError(
+                f"condition {index + 1} has the value {value}, but those of an eigenvalue problem "
+                "must be 0, as in dirichlet(0)."
+            )
+
+
+class CountError(IllPosedError):
+    """Equations of some total `order` have a wrong `count` of conditions."""
+
+    order = count = 0
+
+    def of(self, order: int, count: int) -> CountError:
+        """Itself, with those figures."""
+        self.order, self.count = order, count
+        return self
+
+
 def count_error(order: int, count: int, system: bool, least: int | None = None) -> IllPosedError:
     """The error for a wrong number of conditions."""
     what = "a system of total order" if system else "an equation of order"
     need = order if least is None or count > order else least
-    return IllPosedError(
+    return CountError(
         f"{what} {order} needs {'at least ' * (need < order)}{need} condition{'s' * (need != 1)}, "
         f"but {count} {'was' if count == 1 else 'were'} given.\n"
         + (
@@ -177,4 +209,4 @@ def count_error(order: int, count: int, system: bool, least: int | None = None) 
             else f"Remove {count - need}. Note that dirichlet(0) names both ends, and that a "
             'support inside is two conditions, with side="left" and side="right".'
         )
-    )
+    ).of(order, count)

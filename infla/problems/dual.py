@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NoReturn, TypeAlias, cast
+from typing import NoReturn, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -15,16 +15,17 @@ from infla.functions.action import applied
 from infla.functions.applying import funs_in
 from infla.functions.construct import represented, shortened
 from infla.functions.elementwise import AS_A_LIST, Elementwise
-from infla.functions.fun import Fun, derivative_of_order, resolving
+from infla.functions.fun import Fun, resolving
 from infla.functions.outer import Outer
 from infla.functions.piecewise import Piecewise, cutting, shared_cuts
+from infla.functions.slopes import REAL_ONLY, SLOPES
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.algebra.blocks import Jump, has_block
-from infla.operators.algebra.calculus import Antiderivative, Constant, Derivative
+from infla.operators.algebra.blocks import has_block
+from infla.operators.algebra.calculus import Constant, Derivative
 from infla.operators.algebra.expressions import Identity
-from infla.operators.algebra.functionals import Evaluation, Integral
+from infla.operators.algebra.functionals import Evaluation
 from infla.operators.numbers import Number, is_complex, is_number, noise, summed
 from infla.operators.numbers.domains import Point
 from infla.operators.numbers.errors import IllPosedError
@@ -34,7 +35,7 @@ from infla.operators.spaces.space import Space
 from infla.problems.interfaces import Applied, entries_of
 from infla.problems.local import image_of
 from infla.problems.nodal import Nodal, Nodes, UnsuitedError
-from infla.problems.slopes import REAL_ONLY, SLOPES
+from infla.problems.operand import Operand
 
 STEP_COST = 8  # multiplications a coefficient, for one step of an expression and of its slope
 UNEVEN = 1.3, 0.37  # a shift and a power that make whole numbers into factors that do not cancel
@@ -43,6 +44,16 @@ Value: TypeAlias = Fun | Nodal
 
 class LinearisationError(IllPosedError, TypeError):
     """An equation does something to an unknown that has no derivative."""
+
+
+class Calculus(Protocol):
+    """How operators act while the domain's ends, or a point, may be among the unknowns."""
+
+    def applied(self, operator: Operator, u: Dual) -> Dual:
+        """An operator on an expression."""
+
+    def at(self, u: Dual, x: Dual | Number, side: str | None) -> Dual:
+        """An expression's value at a point."""
 
 
 @dataclass
@@ -66,6 +77,8 @@ class Pass:
         Whether data keep their cuts, or are joined.
     data
         Gathered too: the Funs that the unknowns meet.
+    frame
+        If given, it applies the operators.
     """
 
     tracing: bool = False
@@ -80,6 +93,7 @@ class Pass:
     pointwise: bool = False
     split: bool = False
     data: list[Fun] = field(default_factory=list)
+    frame: Calculus | None = None
 
     @staticmethod
     def promoted(x: Value) -> Value:
@@ -103,7 +117,7 @@ class Pass:
 
 
 @dataclass(eq=False, repr=False)
-class Dual(Elementwise["Dual"]):
+class Dual(Operand["Dual"], Elementwise["Dual"]):
     """A value, and for each unknown that it depends on, the derivative.
 
     A number, such as u(0), has a constant Fun as its value and functionals as its slopes.
@@ -184,7 +198,7 @@ class Dual(Elementwise["Dual"]):
             values = [self._doubted()]
         with nullcontext() if linear else cutting(False):  # an iterate's mesh is Newton's to choose
             result = self.value._ufunc(ufunc, *values)
-            if name in KINKED and not scalar:
+            if name in KINKED and not scalar and not self.run.nodes:
                 self._note_switches(name, values, cast(Fun, result))
             parts = [x._partial(name, i, values, result, scalar) for i, x in duals.items()]
         linear &= all(x.linear for x in duals.values())
@@ -259,6 +273,8 @@ class Dual(Elementwise["Dual"]):
         return rows[0] if len(rows) == 1 else rows
 
     def _apply(self, operator: Operator) -> Dual:
+        if self.run.frame:
+            return self.run.frame.applied(operator, self)
         source = self.lifted()
         self._spend()
         f, own = source.value, funs_in([operator])
@@ -279,23 +295,9 @@ class Dual(Elementwise["Dual"]):
                 slopes[j] = operator if type(slope) is Identity else operator @ slope
         return Dual(value, slopes, self.run, operator._signature.rows == 0, self.linear)
 
-    def diff(self, order: int = 1, *others: object) -> Dual:
-        """The derivative."""
-        return self._apply(derivative_of_order(order, others))
-
-    def cumsum(self) -> Dual:
-        """The integral from the left end."""
-        return self._apply(Antiderivative())
-
-    def integral(self) -> Dual:
-        """The integral over the domain."""
-        return self._apply(Integral())
-
-    def jump(self, x: Number, order: int = 0) -> Dual:
-        """The jump of a derivative at x."""
-        return self._apply(Jump(x, order))
-
     def __call__(self, x: Number, *, side: str | None = None) -> Dual:
+        if self.run.frame and (isinstance(x, Dual) or is_number(x)):
+            return self.run.frame.at(self, x, side)
         if isinstance(x, Elementwise):
             raise LinearisationError(
                 "an unknown is evaluated at a fixed number only, as in u(0.5): u(x / 2), delays "

@@ -18,7 +18,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.numbers import Arithmetic, Array, given, noise, norm
+from infla.operators.numbers import Arithmetic, Array, Number, given, noise, norm
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
@@ -28,9 +28,11 @@ from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
 from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import grid_size
-from infla.problems.conditions import Conditions, Listed, parsed
+from infla.problems.conditions import Conditions, Listed, is_written, parsed
+from infla.problems.deflation import Deflation
 from infla.problems.dual import Dual, LinearisationError, Pass
 from infla.problems.interfaces import entries_of
+from infla.problems.nodal import Nodal
 from infla.problems.problem import Problem, Setting, as_operator, common_setting, listed
 from infla.problems.stacked import Stacked
 
@@ -94,7 +96,7 @@ class Linearisation:
         return [constant_of(x).scale(-1) for x in self.conditions]
 
 
-def _arity(function: Written) -> int | None:
+def arity_of(function: Written) -> int | None:
     """How many positional arguments a function needs; None if it takes any number."""
     parameters = inspect.signature(function).parameters.values()
     if any(p.kind is p.VAR_POSITIONAL for p in parameters):
@@ -102,8 +104,13 @@ def _arity(function: Written) -> int | None:
     return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
 
 
+def as_list(result: object) -> list[Number]:
+    """The items of a sequence, or else the one thing."""
+    return list(result) if isinstance(result, (list, tuple, np.ndarray)) else [result]
+
+
 def _expressions(result: object, what: str) -> list[Dual]:
-    items = list(result) if isinstance(result, (list, tuple, np.ndarray)) else [result]
+    items = as_list(result)
     for index, item in enumerate(items):
         if not isinstance(item, Dual):
             raise LinearisationError(
@@ -122,21 +129,18 @@ def _looks_like_conditions(f: object, L: object) -> bool:
     return list(inspect.signature(f).parameters) == list(inspect.signature(L).parameters)[1:]
 
 
-def _kept(form: Form) -> Callable[[int], Array]:
-    """The first so many entries of a functional, which are generated once."""
-    return cache(lambda count: form.block(range(1), range(count))[0])
+def _kept(form: Form) -> list[Callable[[int], Array]]:
+    """The first so many entries of each term of a functional, apart, as they may cancel."""
+    return [cache(lambda count, c=c, row=row: row(0, count) * c[0]) for c, row in form.ranks]
 
 
 def _read(condition: Dual, rows: Rows, unknowns: list[Dual]) -> Dual:
     """A linear condition, from its value at zero and its rows."""
     first = constant_of(unknowns[0])
     known = constant_of(condition).at(first.arithmetic)
-    terms = np.concatenate(
-        [
-            row(grid_size(len(c := constant_of(unknowns[j]).c) + SHORT_ROW))[: len(c)] * c
-            for j, row in rows
-        ]
-    )
+    own = ((row, constant_of(unknowns[j]).c) for j, row in rows)
+    parts = (row(grid_size(len(c) + SHORT_ROW))[: len(c)] * c for row, c in own)
+    terms = np.concatenate([first.c[:1] * 0, *parts])
     samples = None
     if first.tracking:
         rounding = noise.pattern(1, noise.seed_of(terms)) * (norm(terms) * first.arithmetic.eps)
@@ -170,11 +174,13 @@ class Equations:
         split: bool,
     ) -> None:
         self.space, domain = kind_of(space), mesh_for(domain, space, ()) or None
-        self.operator = None if callable(L) and not isinstance(L, Fun) else as_operator(L)
+        self.operator = (
+            None if callable(L) and not isinstance(L, (Fun, Operator)) else as_operator(L)
+        )
         self.split, self.pointwise = split, True  # the last, until x is seen to need more
         self.function, self.f, self.domain, self.guess = L, f, domain, guess
-        self.bc = bc if callable(bc) else None
-        self.listed: Conditions = [] if callable(bc) else parsed(bc)
+        self.bc = bc if is_written(bc) else None
+        self.listed: Conditions = [] if is_written(bc) else parsed(bc)
         if not bc and _looks_like_conditions(f, L):
             raise TypeError(
                 "solve's second argument is the right-hand side. Pass conditions as bc=."
@@ -192,6 +198,9 @@ class Equations:
         self.mesh = self._mesh(operators, self.known)
         self.provisional = domain is None and not self.known and self.mesh == UNIT
         self.count = self._count()
+        self.deflation: Deflation | None = None
+        if isinstance(guess, list) and guess and all(x is None for x in guess):  # it only counts
+            self.guess = None
 
     def _mesh(self, operators: Sequence[Operator], functions: Sequence[Fun]) -> Mesh:
         mesh, space, _ = common_setting(operators, functions, self.domain)
@@ -205,11 +214,11 @@ class Equations:
         if self.operator is not None:
             count: int | None = self.operator._signature.columns
         else:
-            arity = _arity(self.function)
+            arity = arity_of(self.function)
             count = None if arity is None else arity - 1
         if count is not None and count < 1:
             raise IllPosedError("the equation takes x and then the unknowns: lambda x, u: ...")
-        in_conditions = None if self.bc is None else _arity(self.bc)
+        in_conditions = None if self.bc is None else arity_of(self.bc)
         if None not in (count, in_conditions) and count != in_conditions:
             raise IllPosedError(
                 f"the equations have {count} unknown(s), but bc takes {in_conditions}. "
@@ -261,28 +270,11 @@ class Equations:
         """Run the user's functions on these unknowns."""
         run.space, run.split = self.space, self.split
         unknowns = unknowns_of(functions, run)
-        if self.operator is None:
-            x = run.nodes.variable() if run.nodes and run.pointwise else identity_on(self.mesh)
-            result = self.function(x, *unknowns)
-        else:
-            result = self.operator @ unknowns
-        equations = _expressions(result, "equation")
-        if len(equations) != self.count:
-            raise IllPosedError(
-                f"there are {len(equations)} equation(s) for {self.count} unknown(s). Return one "
-                "for each, as in lambda x, u, v: [u.diff() - v, v.diff() + u]."
-            )
         equations = [
-            x.lifted() - f if any(piece.c.any() for piece in f._pieces) else x.lifted()
-            for x, f in zip(equations, self.sides())
+            x - f if any(piece.c.any() for piece in f._pieces) else x
+            for x, f in zip(self._left_sides(unknowns), self.sides())
         ]
         conditions = self._conditions(unknowns, with_listed)
-        for index, condition in enumerate(conditions):
-            if not condition.scalar:
-                raise LinearisationError(
-                    f"condition {index + 1} is a function, but must be a number, such as u(0), "
-                    "u.diff()(1) - 2 or u.integral()."
-                )
         if run.nodes:
             return Linearisation(equations, conditions, tuple(run.nodes.mesh.tolist()))
         values = [*functions, *(cast(Fun, x.value) for x in equations)]
@@ -295,11 +287,33 @@ class Equations:
             mesh = Setting(mesh, self.space).with_cuts(funs_in(slopes)).mesh
         return Linearisation(equations, conditions, mesh)
 
+    def _variable(self, run: Pass) -> Fun | Nodal:
+        return run.nodes.variable() if run.nodes and run.pointwise else identity_on(self.mesh)
+
+    def _left_sides(self, unknowns: list[Dual]) -> list[Dual]:
+        if self.operator is None:
+            result = self.function(self._variable(unknowns[0].run), *unknowns)
+        else:
+            result = self.operator @ unknowns
+        equations = _expressions(result, "equation")
+        if len(equations) != self.count:
+            raise IllPosedError(
+                f"there are {len(equations)} equation(s) for {self.count} unknown(s). Return one "
+                "for each, as in lambda x, u, v: [u.diff() - v, v.diff() + u]."
+            )
+        return [x.lifted() for x in equations]
+
     def _conditions(self, unknowns: list[Dual], with_listed: bool) -> list[Dual]:
         whole = all(getattr(u.value, "space", None) == chebyshev(self.mesh) for u in unknowns)
         if self.constant is not None and whole and self.arithmetic is working():
             return [_read(*condition, unknowns) for condition in self.constant]
         conditions = _expressions(self.bc(*unknowns), "condition") if self.bc else []
+        for index, condition in enumerate(conditions):
+            if not condition.scalar:
+                raise LinearisationError(
+                    f"condition {index + 1} is a function, but must be a number, such as u(0), "
+                    "u.diff()(1) - 2 or u.integral()."
+                )
         return conditions + [x @ unknowns - value for x, value in self.listed if with_listed]
 
     def settle(self, traced: Linearisation) -> None:
@@ -313,7 +327,14 @@ class Equations:
         if len(traced.mesh) == 2 and plain and all(x.linear for x in traced.conditions):
             space, self.arithmetic = chebyshev(traced.mesh), working()
             self.constant = [
-                (x, [(j, _kept(rules.lower(slope, space))) for j, slope in x.slopes.items()])
+                (
+                    x,
+                    [
+                        (j, row)
+                        for j, slope in x.slopes.items()
+                        for row in _kept(rules.lower(slope, space))
+                    ],
+                )
                 for x in traced.conditions
             ]
 

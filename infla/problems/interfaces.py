@@ -169,7 +169,7 @@ def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
                 if argument is None:
                     weights[i, -level] += [((0, j * count + p), x) for (_, p), x in grid.items()]
                 else:
-                    known = images(grid, argument, [zero.interval])[0]
+                    known = images(grid, [x.at(working()) for x in argument], [zero.interval])[0]
                     values[i, -level] = values[i, -level].add(known.scale(-1))
         conditions += [
             Continuity(knot, gathered(weights[at]), values[at]) for at in sorted(weights)

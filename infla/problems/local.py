@@ -5,7 +5,6 @@ As in `interfaces`, the conditions at a knot say that L u holds no delta functio
 
 from __future__ import annotations
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -22,7 +21,6 @@ from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation, Integral
 from infla.operators.algebra.rules import Rule
 from infla.operators.numbers import DOUBLE, Array, Number
-from infla.operators.numbers.domains import slack
 from infla.operators.numbers.noise import SAMPLES
 from infla.operators.spaces import transforms
 from infla.operators.spaces.stack import basis, from_nodes, on_nodes
@@ -191,15 +189,9 @@ def _applied(operator: Applied, u: Local, nodes: Nodes) -> Local:
 
 @after.register(Evaluation, Local, Nodes)
 def _evaluation(operator: Evaluation, u: Local, nodes: Nodes) -> Local:
-    mesh, ends = nodes.mesh, (float(nodes.mesh[0]), float(nodes.mesh[-1]))
-    x, side = float(operator._place(ends)), operator._side
-    gap = slack(ends) * {None: 0, "left": -1, "right": 1}[side]
-    p = min(
-        max((bisect_left if side == "left" else bisect_right)(mesh, x + gap) - 1, 0), len(mesh) - 2
-    )
-    t = 1 - (mesh[p + 1] - x) / nodes.half[p, 0] if x > mesh[p] else -1
+    p, t = nodes.locate(operator)
     u = _derivative(Derivative(operator._order), Local(u.terms), nodes)
-    return Local(readings=[Reading(term, p, min(t, 1)) for term in u.terms])
+    return Local(readings=[Reading(term, p, t) for term in u.terms])
 
 
 @after.register(Integral, Local, Nodes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -16,7 +17,9 @@ from infla.functions.samples import Samples, constant, rounded, through
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.calculus import ON_FUNCTIONS
+from infla.operators.algebra.functionals import Evaluation
 from infla.operators.numbers import DOUBLE, Array, Number, given, is_number, largest
+from infla.operators.numbers.domains import slack
 from infla.operators.numbers.sampling import require_finite
 from infla.operators.spaces.stack import Stack, derivatives, interpolated, on_nodes
 from infla.operators.spaces.transforms import grid
@@ -35,6 +38,23 @@ class Nodes:
         self.mesh, self.count, self.tracked = mesh, count, tracked
         self.half, self.t = np.diff(mesh)[:, None] / 2, grid(count, DOUBLE)
         self._known: dict[int, tuple[Fun, Nodal]] = {}
+
+    @property
+    def shares(self) -> Array:
+        """Each piece's length over that on which a solution is expected to change."""
+        return np.asarray(self.half / self.half.sum())
+
+    def locate(self, evaluation: Evaluation) -> tuple[int, float]:
+        """The piece that a functional reads, and where in it."""
+        ends, side = (float(self.mesh[0]), float(self.mesh[-1])), evaluation._side
+        gap = slack(ends) * {None: 0, "left": -1, "right": 1}[side]
+        return self._place(float(evaluation._place(ends)), side, gap)
+
+    def _place(self, x: float, side: str | None, gap: float = 0) -> tuple[int, float]:
+        mesh, bisect = self.mesh, bisect_left if side == "left" else bisect_right
+        p = min(max(bisect(mesh, x + gap) - 1, 0), len(mesh) - 2)
+        t = 1 - 2 * (mesh[p + 1] - x) / (mesh[p + 1] - mesh[p]) if x > mesh[p] else -1
+        return p, min(t, 1)
 
     def _by_formula(self, formula: Formula) -> Samples:
         right = self.t > 0  # each node is reached from the nearer end
@@ -162,7 +182,7 @@ class Nodal(Elementwise["Nodal"]):
         ]
         values, errors = through(ufunc, samples, DOUBLE, self.nodes.tracked)
         if not np.isfinite(values).all():
-            points = self.nodes.mesh[:-1, None] + self.nodes.half * (1 + self.nodes.t)
+            points = self.nodes.variable().values
             require_finite(np.broadcast_to(values, points.shape), points)
         return Nodal(self.nodes, values, errors)
 

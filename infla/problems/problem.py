@@ -12,13 +12,19 @@ from infla.adaptive.matrix import AlmostBanded
 from infla.functions.construct import represented
 from infla.functions.fun import Data, Fun, as_fun
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature
+from infla.operators.algebra.base import (
+    ON_SEQUENCES,
+    TWO_SIDED,
+    Operator,
+    Signature,
+    require_banded,
+)
 from infla.operators.algebra.blocks import Block, Grid, grid_of, restricted
 from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.expressions import joined
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, given, is_number, largest, show
+from infla.operators.numbers import Array, Number, given, largest, show
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, common_mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
@@ -26,10 +32,12 @@ from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Pieces, Series, Tracking, checked
-from infla.operators.spaces.space import Sequences, Space
+from infla.operators.spaces.space import Space, sequences
 from infla.problems.conditions import Conditions, Periodic, count_error, parsed
 from infla.problems.interfaces import sided_points, unstated
 from infla.problems.structure import require_independent, structure_of
+from infla.vectors.tails import as_series
+from infla.vectors.vector import Vector, as_vector
 
 MAX_BLOCKS = 2000  # unknowns times pieces
 NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
@@ -43,8 +51,8 @@ def as_operator(L: object) -> Operator:
     """A user's operator, checked to be square."""
     if inspect.isfunction(L):
         raise TypeError(
-            "only solve takes an equation as written. Here, give an operator such as "
-            "Derivative(2) + Fun.identity()."
+            "only solve, eigs and follow take an equation as written. Here, give an operator "
+            "such as Derivative(2) + Fun.identity()."
         )
     if isinstance(L, bool):
         raise TypeError("L == f is not an equation. Pass the two sides apart: solve(L, f, bc).")
@@ -53,6 +61,7 @@ def as_operator(L: object) -> Operator:
         raise TypeError(f"expected an operator, such as Derivative(2) + 1, but got {L!r:.60}.")
     if operator._signature.kind == "plane":
         raise TypeError("on a rectangle, solve and discretize are offered, with bc as a list.")
+    require_banded(operator)
     rows, columns = operator._signature.rows, operator._signature.columns
     if rows != columns:
         raise IllPosedError(
@@ -64,6 +73,8 @@ def as_operator(L: object) -> Operator:
 
 def listed(f: object, count: int) -> list[Number]:
     """One right-hand side for each of `count` equations."""
+    if count > 1 and isinstance(f, Vector):
+        raise IllPosedError(f"{count} equations need a list of {count} Vectors, one for each.")
     if count == 1 or not isinstance(f, (list, tuple, np.ndarray)):
         return [f] * count
     if len(f) != count:
@@ -96,15 +107,18 @@ def common_setting(
     signature = Signature()
     for operator in operators:
         signature = joined(signature, operator._signature)
-    if signature.kind == "sequences" or (
-        signature.kind is None and any(isinstance(f, (list, np.ndarray)) for f in functions)
+    if signature.kind in ON_SEQUENCES or (
+        signature.kind is None and any(isinstance(f, (list, np.ndarray, Vector)) for f in functions)
     ):
         if domain is not None or space is not None:
             raise DomainError("a problem on sequences has no domain. Leave out domain= and space=.")
-        return Setting(UNIT, Sequences())
+        two_sided = [f._entries.two_sided for f in functions if isinstance(f, Vector)]
+        return Setting(
+            UNIT, sequences(signature.kind == TWO_SIDED or (not signature.kind and any(two_sided)))
+        )
     mesh = signature.mesh
     for f in functions:
-        mesh = merged(mesh, f._parts.stated if isinstance(f, Fun) else None)
+        mesh = merged(mesh, f._stated if isinstance(f, Fun) else None)
     mesh = merged(mesh, mesh_for(domain, space, ()) or None) or UNIT
     for x in (x for operator in operators for x in sided_points(operator)):
         if mesh[0] < x < mesh[-1]:
@@ -154,6 +168,15 @@ def fitted(conditions: Conditions, highest: list[int]) -> tuple[list[Operator], 
     return functionals, sources
 
 
+def highest_orders(operator: Operator, setting: Setting) -> list[int]:
+    """The derivatives of each unknown that `periodic()` must join up."""
+    count, grid = operator._signature.columns, grid_of(operator, setting.mesh)
+    if setting.space.is_periodic:
+        return [0] * count
+    spaces = spaces_on(setting.mesh, setting.space)
+    return structure_of(grid, spaces, block_form(grid, spaces * count, spaces * count)).highest
+
+
 class Problem:
     """L and the conditions' functionals, on a mesh or on sequences, at the working precision.
 
@@ -171,6 +194,7 @@ class Problem:
 
     def __init__(self, operator: Operator, conditions: Conditions, setting: Setting) -> None:
         self.operator, self.setting, self.arithmetic = operator, setting, working()
+        self.posed: Posed = operator, conditions, setting
         self.mesh, self.space = mesh, _ = setting[:2]
         self.given_values = [value for _, value in conditions]
         self.count, self.pieces = operator._signature.columns, len(mesh) - 1
@@ -259,13 +283,7 @@ class Problem:
         """A user's right-hand side, as one series for each block of equations."""
         arithmetic, parts = self.arithmetic, listed(f, self.count)
         if not self.space.has_points:
-            if any(not np.ndim(x) and not (is_number(x) and x == 0) for x in parts):
-                raise TypeError("on sequences the right-hand side is 0 or a list [b0, b1, ...].")
-            lists = [x if np.size(x) and np.ndim(x) else [0] for x in parts]
-            return [
-                Series.exact(checked(x, "the right-hand side", arithmetic), self.space, arithmetic)
-                for x in lists
-            ]
+            return [self._sequence(x, row) for row, x in enumerate(parts)]
         blocks: list[Series] = []
         for part in parts:
             fun = as_fun(part, self.mesh, "the right-hand side", tol, self.space, split=False)
@@ -282,6 +300,22 @@ class Problem:
             _require_continuous_from_zero(blocks, order)
             blocks = [piece.diff() for piece in blocks]
         return blocks
+
+    def _sequence(self, f: object, row: int) -> Series:
+        """One right-hand side on sequences. An entry matters as it compares with its row."""
+        if isinstance(f, (list, tuple, np.ndarray)) and len(f) and not self.space.is_two_sided:
+            values = checked(f, "the right-hand side", self.arithmetic)
+            return Series.exact(values, self.space, self.arithmetic)
+        own = [x for (i, _), x in self.grid.items() if i == row]
+
+        def row_sizes(position: Array) -> Array:
+            bands = [band for x in own for band in rules.lower(x, self.space).bands]
+            sizes = sum(x.row_sizes(int(position[0]), int(position[-1]) + 1) for x in bands)
+            return np.where(sizes != 0, sizes, largest(np.asarray(sizes)) or 1)
+
+        return as_series(
+            as_vector(f, self.space.is_two_sided)._tracked(), self.arithmetic, row_sizes
+        )
 
     def series(self, blocks: Sequence[Array], tracking: Tracking = Tracking.ALL) -> list[Pieces]:
         """Each unknown, from copies of the coefficients of its blocks."""

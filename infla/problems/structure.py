@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
+from infla.adaptive.effort import CALL, allowing
 from infla.adaptive.matrix import AlmostBanded
+from infla.adaptive.toeplitz import LONGEST_PERIOD, periodic_part
 from infla.functions.roots import may_vanish, roots
 from infla.operators.algebra.blocks import Grid
 from infla.operators.matrices.bands import Total
 from infla.operators.numbers import DOUBLE, Array, largest
 from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Mesh, from_unit
-from infla.operators.numbers.errors import IllPosedError
+from infla.operators.numbers.errors import UNREADABLE, ConvergenceError, IllPosedError
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.forms import BlockForm
 from infla.operators.spaces.series import Series, Tracking
@@ -28,6 +30,10 @@ POINTS, SINGULAR = 129, 1e-10  # at which a system's leading matrix is read; a s
 SIGN_CHANGE = 1.9  # a step in the phase of its determinant
 WIDEST, NEUTRAL = 200, 0.01  # band whose ratios are found; how near to 1 they tell nothing
 FEW_COLUMNS, MANY_COLUMNS, DEPENDENT = 8, 4096, 8  # in which conditions are compared; roundings
+
+
+class FiniteRankError(IllPosedError):
+    """An operator has no term in u itself."""
 
 
 @dataclass
@@ -113,20 +119,23 @@ def _system_order(symbols: dict[tuple[int, int], Symbol], count: int) -> tuple[i
 def _decaying_solutions(equations: BlockForm) -> tuple[int, bool]:
     """A lower bound on a banded matrix's free solutions that decay, and whether it is their number.
 
-    Far out the matrix is nearly Toeplitz, so one row gives the ratios of its solutions.
+    Far out the matrix is nearly Toeplitz, or block Toeplitz, which gives its solutions' ratios.
     """
     bands = [band for form in equations.entries.values() for band in form.bands]
     if len(equations.domains) > 1 or not bands or (band := Total(bands)).width > WIDEST:
         return 0, False
     try:
-        row = band.diagonals(FAR_ROW, FAR_ROW + 1)[:, 0]
-    except (IllPosedError, LookupError, ArithmeticError):  # entries may overflow so far out
+        with allowing(CALL):
+            rows = band.diagonals(FAR_ROW, FAR_ROW + 2 * LONGEST_PERIOD)
+    except (*UNREADABLE, ConvergenceError):  # entries may overflow so far out, or be dear
         return 0, False
-    if not largest(row):
+    if not ((sizes := np.abs(rows).max(axis=0)) != 0).all():
         return 0, False
-    ratios = np.roots(DOUBLE.array(row / largest(row))[::-1])
-    count = int((np.abs(ratios) < 1 - NEUTRAL).sum()) - band.lower
-    return max(count, 0), count >= 0 and not (np.abs(np.abs(ratios) - 1) <= NEUTRAL).any()
+    if not (limit := periodic_part(DOUBLE.array(rows / sizes), band.lower, NEUTRAL / band.width)):
+        return 0, False
+    ratios, needed = limit.ratios()
+    count = int((ratios < 1 - NEUTRAL).sum()) - needed
+    return max(count, 0), count >= 0 and not (np.abs(ratios - 1) <= NEUTRAL).any()
 
 
 def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> Structure:
@@ -156,7 +165,7 @@ def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> S
             order = max(terms)
             zeros += _zeros(terms[order], interval) if order >= 0 else []
         else:
-            raise IllPosedError(
+            raise FiniteRankError(
                 "the problem is singular: the operator is zero, or has finite rank like a "
                 "Fredholm operator of the first kind. It needs a term in u or a derivative of u; "
                 "in Newton's method, one that does not vanish at the guess."

@@ -16,24 +16,27 @@ from infla.adaptive.stopping import OutdoneError
 from infla.functions.applying import funs_in
 from infla.functions.formula import Step
 from infla.functions.fun import Data, Fun, as_fun
+from infla.functions.open_fun import REFUSES_SERIES
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.expressions import Bound
-from infla.operators.numbers.errors import ConvergenceError, DomainError
+from infla.operators.numbers.errors import ConvergenceError, DomainError, OpenEndError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import Chebyshev
 from infla.operators.spaces.space import Space
 from infla.operators.spaces.transforms import SMALL, grid_size, to_values
 from infla.problems.conditions import Conditions
 from infla.problems.nodal import UnsuitedError
-from infla.problems.problem import Posed, Problem, Setting, listed
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options
+from infla.problems.problem import NEAR_SINGULAR, Posed, Problem, Setting, listed
+from infla.solvers.linear.method import ULTRASPHERICAL, Method
+from infla.solvers.linear.solver import Options
 from infla.solvers.pieces.linear import solve_by_pieces, waves_of
-from infla.solvers.solutions import Unknown, packed
+from infla.solvers.solutions import Unknown, like_data, packed
 
 MANY_BLOCKS = 16  # unknowns times pieces, from which interlacing them is the dearer way
 WIDE_BAND = 160  # likewise those times a coefficient's length
 LONG_SOLVE, LEAST_COLUMNS = 5e6, 512  # the work, and the columns, after which pieces are weighed
+SMOOTH_END, SHARP = 1024, 1e-11  # the columns and the error within which a singular end is tame
 DWARFED = 1e-4  # a coefficient's median size over its largest, at which four digits are lost
 
 
@@ -67,6 +70,12 @@ def starts_dear(
     return is_dear(count * pieces, pieces, longest, is_uneven)
 
 
+def has_singular_end(problem: Problem) -> bool:
+    """Whether the leading coefficient vanishes at an end, and nowhere else."""
+    (a, *_, b), points = problem.mesh, problem.structure.singular_points
+    return bool(points) and all(min(x - a, b - x) <= NEAR_SINGULAR * (b - a) for x in points)
+
+
 def is_tied(operator: Operator) -> bool:
     """Whether an operator reads the coefficients of one series, which must then not be cut."""
     return isinstance(operator, Bound) or rules.split.is_same(type(operator), Operator, tuple)
@@ -93,9 +102,9 @@ def solve_linear(
     def by_qr(problem: Problem, f: Data, options: Options) -> list[Unknown]:
         return method.solve(problem, *problem.data(f, options.tol), options)
 
-    if not options.split or not setting.space.has_points:
-        return by_qr(Problem(*linear), f, options)
     parts = listed(f, operator._signature.columns)
+    if not options.split or not setting.space.has_points:
+        return like_data(by_qr(Problem(*linear), f, options), parts)
     sides = [
         as_fun(x, setting.mesh, "the right-hand side", options.tol, setting.space) for x in parts
     ]
@@ -111,6 +120,13 @@ def solve_linear(
                 raise
             is_offered = False
     problem = interlaced(operator, conditions, setting, data)
+    if REFUSES_SERIES.get() and has_singular_end(problem):
+        with suppress(ConvergenceError):
+            limit = SMOOTH_END * problem.matrix.stride
+            found = by_qr(problem, packed(sides), replace(options, limit=limit))
+            if all(x.report.error <= (options.tol or SHARP) * x.report._size for x in found):
+                return found
+        raise OpenEndError("the solution is not smooth at a singular end.")
     if not is_offered or not problem.structure.regular:
         return by_qr(problem, packed(sides), options)
 

@@ -16,6 +16,7 @@ from infla.solvers.solutions import packed
 
 GUARD = 6  # digits carried beyond those that the last attempt lacked
 MAX_EXTRA = 500  # the most digits carried beyond those asked for
+RETRIED = 4  # times those digits, up to which a singular problem may be due to rounded data
 Result = TypeVar("Result", bound=Reported)
 
 
@@ -50,7 +51,9 @@ def to_digits(
             with using(arithmetic):
                 solutions = attempt(solutions)
         except (SingularError, RangeError):
-            if not arithmetic.is_double:
+            if not arithmetic.is_double and 2 * arithmetic.digits > min(
+                RETRIED * (digits + GUARD), limit
+            ):
                 raise
             arithmetic = for_digits(2 * arithmetic.digits)
             continue

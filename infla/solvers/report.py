@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
 
@@ -14,6 +14,7 @@ from infla.display.tables import html_table
 from infla.operators.numbers import Arithmetic, Array, Number, log10, show
 from infla.operators.numbers.contexts import portable
 from infla.operators.numbers.errors import warn
+from infla.operators.numbers.precision import HALF
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ SOURCES = {
 }
 Value = TypeVar("Value")
 SHOWN_STEPS = 6  # of Newton's
-HALF, NEARLY_ALL = 0.5, 0.9  # the share of the digits to keep: as a rule, and with coarse data
+NEARLY_ALL = 0.9  # the share of the digits to keep, with coarse data
 DATA_ROUNDINGS = 16  # an error this far below the rounding of coarse data is not due to them
 Count: TypeAlias = Any  # an int or, on a rectangle, a pair: a union would burden every use
 
@@ -71,6 +72,8 @@ class Report:
         For a nonlinear problem, the relative size of each of Newton's corrections.
     eigenvalue_error
         For an eigenfunction, an estimate, erring high, of the error of its eigenvalue.
+    parameter_errors
+        Likewise for each unknown number, by its name.
     """
 
     n: Count
@@ -82,11 +85,13 @@ class Report:
     _bits: float = math.inf  # the precision of data that are coarser than the working one
     _remedy: str = ""  # for a large truncation error
     _size: Number = 0
+    _grows: bool = False  # whether the error is relative, where the solution outgrows that size
     representation_error: Number = 0
     truncation_error: Number = 0
     rounding_error: Number = 0
     iterations: tuple[float, ...] = ()
     eigenvalue_error: Number = None
+    parameter_errors: Mapping[str, Number] = field(default_factory=dict)
 
     def _with(self, errors: Sequence[Number], size: Number) -> Report:
         """This report for a solution of this size, with errors in the order of SOURCES."""
@@ -97,7 +102,11 @@ class Report:
         return other
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: portable(x) for name, x in vars(self).items()}
+        numbers = {name: portable(x) for name, x in self.parameter_errors.items()}
+        return {
+            **{name: portable(x) for name, x in vars(self).items()},
+            "parameter_errors": numbers,
+        }
 
     @property
     def error(self) -> Number:
@@ -137,8 +146,15 @@ class Report:
         verdict = f"about {digits} correct digit{'s' * (digits != 1)}"
         rows = [("error", show(self.error, 2), f"estimate of the largest error: {verdict}")]
         rows += [(f"  {name}", show(x, 2), SOURCES[name]) for name, x in self._parts.items()]
+        if self._grows:
+            rows.append(
+                ("size", show(self._size, 2), "once |u| has passed it, the error grows alike")
+            )
         if self.eigenvalue_error is not None:
             rows.append(("eigenvalue error", show(self.eigenvalue_error, 2), "estimate"))
+        rows += [
+            (f"error of {x}", show(y, 2), "estimate") for x, y in self.parameter_errors.items()
+        ]
         if self._bits < math.inf:
             known = int(self._bits * math.log10(2)) + 1
             rows.append(("data", f"{known} digits", "some data are known no better than this"))

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from numbers import Integral
-from operator import index as integer
-from typing import NoReturn, SupportsIndex, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from infla.functions.fun import Fun, Item, Several, read_only
 from infla.functions.piecewise import Piecewise
@@ -19,6 +17,9 @@ from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
 from infla.operators.numbers.domains import Point
 from infla.operators.spaces.series import Pieces, Series
 from infla.solvers.report import Report
+from infla.vectors.entries import Entries, with_samples
+from infla.vectors.tails import written_out
+from infla.vectors.vector import Vector
 
 SHAPED = 4096  # coefficients of a solution that its error samples follow
 WILDEST = 10  # times its size: the error that a solution with no digit passes on
@@ -63,48 +64,46 @@ def solution(pieces: Pieces, report: Report, cuts: Iterable[Point] = ()) -> Solu
     return result
 
 
-class SequenceSolution:
-    """An infinite sequence, of which ``v[i]`` is any entry. It is zero past `coefficients`."""
+class SequenceSolution(Vector):
+    """A `Vector` that came from a solve. It is zero past `coefficients`."""
 
-    def __init__(self, series: Series, report: Report) -> None:
-        self._series, self._report = series, report
+    _gives_arrays = False  # whether A @ v is an array, as it is for the list that it came from
+
+    def __init__(self, entries: Entries, report: Report) -> None:
+        self._entries, self._report = entries, report
 
     @property
     def coefficients(self) -> Array:
-        """The entries up to the chop, read-only."""
-        return read_only(self._series.arithmetic.export(self._series.c))
+        """The entries up to the chop, read-only; if two-sided, in the order 0, -1, 1, -2, ..."""
+        arithmetic = self._entries.arithmetic
+        return read_only(arithmetic.export(written_out(self._entries, arithmetic)[0]))
 
     @property
     def report(self) -> Report:
         """How it was found, and how wrong any entry may be."""
         return self._report
 
-    def __getitem__(self, key: SupportsIndex | slice | ArrayLike) -> Number:
-        c, arithmetic = self._series.c, self._series.arithmetic
-        if isinstance(key, slice):
-            if key.stop is None or key.stop < 0:
-                raise IndexError("the sequence is infinite: give the slice an end, as in v[:10].")
-            key = np.arange(*map(integer, (key.start or 0, key.stop, key.step or 1)))
-        index = np.asarray(min(int(key), len(c)) if isinstance(key, Integral) else key)
-        if index.dtype.kind not in "iu" or (index < 0).any():
-            raise IndexError("the entries of a sequence are counted by integers from 0.")
-        return arithmetic.export(
-            np.append(c, c[0] * 0)[np.minimum(index.astype(np.uint64), np.uint64(len(c)))]
+    def _tracked(self) -> Entries:
+        """Half of the error is taken to be shaped like the vector, and half to be spread."""
+        own, size = self._entries, self._report._size
+        rows, error = (
+            with_samples(own.table, own.arithmetic),
+            min(self._report.error, WILDEST * size),
         )
+        shape = rows[0] / (size or 1) * noise.pattern(1) + noise.pattern(len(own.index), 1) / 4
+        rows[1:] = shape * (own.arithmetic.number(error) / 4)
+        return replace(own, table=rows)
 
-    def __iter__(self) -> NoReturn:
-        raise TypeError("the sequence is infinite. Use v.coefficients, or a slice such as v[:10].")
-
-    def __array__(self, *_: object, **__: object) -> NoReturn:
-        self.__iter__()
+    def _part(self, entries: Callable[[Entries], Entries]) -> SequenceSolution:
+        return SequenceSolution(entries(self._entries), self._report)
 
     def __repr__(self) -> str:
-        return f"Sequence with {len(self._series.c)} entries before its chop"
+        return f"Sequence with {len(self._entries.index)} entries before its chop"
 
 
 @rules.compose.register(Operator, SequenceSolution)
 def _apply(operator: Operator, v: SequenceSolution) -> Number:
-    return operator @ v.coefficients
+    return operator @ v.coefficients if v._gives_arrays else rules.image(operator, v)
 
 
 Unknown: TypeAlias = Solution | SequenceSolution
@@ -119,4 +118,15 @@ def with_report(pieces: Pieces, report: Report, cuts: Iterable[Point] = ()) -> U
     """An unknown as users get it."""
     if pieces[0].space.has_points:
         return solution(pieces, report, cuts)
-    return SequenceSolution(pieces[0], report)
+    c, space, arithmetic = pieces[0].c, pieces[0].space, pieces[0].arithmetic
+    v = SequenceSolution(Entries.of_coefficients(c[None], arithmetic, space.is_two_sided), report)
+    v._gives_arrays = not space.is_two_sided
+    return v
+
+
+def like_data(solutions: list[Item], sides: Sequence[object]) -> list[Item]:
+    """The solutions, as Vectors in every way if a right-hand side was one."""
+    for v in solutions if any(isinstance(f, Vector) or callable(f) for f in sides) else ():
+        if isinstance(v, SequenceSolution):
+            v._gives_arrays = False
+    return solutions

@@ -22,7 +22,8 @@ from infla.operators.spaces.series import Series
 from infla.operators.spaces.transforms import grid, peak
 from infla.problems.problem import Problem
 from infla.problems.symbol import symbol
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
+from infla.solvers.linear.method import ULTRASPHERICAL, Method, checked_size
+from infla.solvers.linear.solver import Options
 from infla.solvers.report import Lazy
 from infla.solvers.solutions import Solution, Unknown, solution
 

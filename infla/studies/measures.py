@@ -15,7 +15,7 @@ from infla.adaptive.stopping import fixed
 from infla.operators.numbers import DOUBLE, Array, noise, norm, padded, summed, support
 from infla.operators.spaces.series import Linear, Series
 from infla.problems.problem import Problem
-from infla.solvers.linear.solver import Method
+from infla.solvers.linear.method import Method
 from infla.studies.collocation import Collocation, interpolant
 from infla.studies.reference import FINE, RoundedSystem
 

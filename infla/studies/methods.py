@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method
+from infla.solvers.linear.method import ULTRASPHERICAL, Method
 from infla.studies import galerkin, integral
 from infla.studies.collocation import Collocating
 

@@ -17,7 +17,8 @@ from infla.operators.spaces.forms import BlockForm, Form
 from infla.operators.spaces.space import Sequences
 from infla.problems.conditions import Conditions
 from infla.problems.problem import Problem
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options, Solver
+from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.solver import Options, Solver
 
 FINE = arithmetic_of(256)
 REFERENCE = FINE.eps**0.6  # its tolerance: far below any error of a double, at a fraction of the n

@@ -10,7 +10,8 @@ from infla.operators.algebra.base import Operator
 from infla.operators.numbers import DOUBLE, whole
 from infla.operators.numbers.precision import using
 from infla.problems.problem import Problem, posed
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options
+from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.solver import Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,7 @@ from infla.operators.numbers.sampling import UserFunction
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.problems.conditions import Listed
 from infla.problems.problem import Problem, posed
-from infla.solvers.linear.solver import checked_size
+from infla.solvers.linear.method import checked_size
 from infla.studies.collocation import Collocating
 from infla.studies.measures import BandedMeasures, CollocationMeasures
 from infla.studies.methods import method_named

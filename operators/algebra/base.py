@@ -19,19 +19,25 @@ from typing import (
     overload,
 )
 
+import numpy as np
+import scipy
+
 from infla.operators.algebra import rules
 from infla.operators.matrices.bands import Sparse
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, is_number, whole
+from infla.operators.numbers import DOUBLE, Arithmetic, Number, is_number, whole
 from infla.operators.numbers.domains import UNIT, Mesh
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.forms import Form
-from infla.operators.spaces.space import Sequences, Space
+from infla.operators.spaces.space import Sequences, Space, sequences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_BLOCK = 2**28  # entries in a dense slice
+MAX_INDEX = 2**53  # the largest index of a Vector or a view, as doubles hold all up to it
+TWO_SIDED = "two-sided sequences"
+ON_SEQUENCES = "sequences", TWO_SIDED
 _Value = TypeVar("_Value")
 _Kind = TypeVar("_Kind")
 Index: TypeAlias = SupportsIndex | slice
@@ -40,11 +46,20 @@ Index: TypeAlias = SupportsIndex | slice
 class Signature(NamedTuple):
     """What is known of an operator before its matrix is formed."""
 
-    kind: str | None = None  # it acts on "functions", "sequences" or the "plane"; None: any
+    kind: str | None = None  # it acts on "functions", the "plane" or one of ON_SEQUENCES; None: any
     mesh: Mesh | None = None  # the domain, if anything in it names one
     home: Space | None = None  # the space that it is bound to
     rows: int = 1  # the functions that it gives; 0 for a number
     columns: int = 1  # the functions that it takes; 0 for a number
+    dense: bool = False  # whether it has no band, and is known by what it does to a vector
+    is_matrix: bool = False  # whether it came from the matrix of a system, or one on functions
+
+
+class FarError(IndexError):
+    """An index is too large."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__("indices are limited to 2**53 in size.")
 
 
 class _Derived(Generic[_Value]):
@@ -60,9 +75,10 @@ class _Derived(Generic[_Value]):
 class Operator:
     """A lazy infinite matrix between two spaces.
 
-    ``A @ B`` composes, ``A @ f`` applies, ``A**k`` repeats, ``a * A`` scales by a number or Fun,
-    and ``+`` and ``-`` insert conversions. Nothing is computed until entries are asked for, by
-    ``A[i, j]`` or ``A[:m, :n]``; they cost the same wherever they lie.
+    ``A @ B`` composes, ``A @ f`` or ``A(f)`` applies, ``A**k`` repeats, ``a * A`` scales by a
+    number or Fun, and ``+`` and ``-`` insert conversions. Nothing is computed until entries are
+    asked for, by ``A[i, j]`` or ``A[:m, :n]``; in a band they cost the same wherever they lie.
+    Slices with no end give views: ``A[2:, 2:]`` is an operator, and ``A[3, :]`` a `Vector`.
 
     To define your own, subclass it with `bandwidths` and ``entry(i, j)``. It acts on plain
     sequences unless you also set `domain_space` and `range_space`.
@@ -91,21 +107,23 @@ class Operator:
         return self[i, j]
 
     @_Derived
-    def bandwidths(self) -> tuple[int, Number]:
+    def bandwidths(self) -> tuple[Number, Number]:
         """(l, u): entry (i, j) is zero unless -l <= j - i <= u. A dense row makes u infinite."""
         if self._known is None:
             raise TypeError(f"{type(self).__name__} must set bandwidths = (lower, upper).")
-        return self._form().bandwidths
+        return (np.inf, np.inf) if self._known.dense else self._form().bandwidths
 
     @_Derived
     def domain_space(self) -> Space:
         """The space that the columns stand for."""
-        return Sequences() if self._known is None else self._form().domain
+        if self._known is None:
+            return Sequences()
+        return default_space(self._known) if self._known.dense else self._form().domain
 
     @_Derived
     def range_space(self) -> Space:
         """The space that the rows stand for."""
-        return self.domain_space if self._known is None else self._form().range
+        return self._form().range if self._known and not self._known.dense else self.domain_space
 
     @property
     def _signature(self) -> Signature:
@@ -129,6 +147,11 @@ class Operator:
             mesh = operand._refined(mesh)
         return mesh
 
+    def _is_cheap(self) -> bool:
+        """Whether its own rows can be had in bulk, and scattered far out."""
+        own = self._signature
+        return bool(self._known) and own.kind != "functions" and own.rows <= 1 and not own.dense
+
     def _walk(self) -> Iterator[Operator]:
         """This operator and all that it is built from."""
         yield self
@@ -150,19 +173,66 @@ class Operator:
         """
         return _built(rules.bind, self, space)
 
+    @_Derived
+    def T(self) -> OnSequences:
+        """The transpose of the matrix, on plain sequences. That of a functional is a `Vector`.
+
+        Examples
+        --------
+        >>> from infla import Banded
+        >>> Banded({1: lambda k: k + 1}).T[:3, :2]
+        array([[0., 0.],
+               [1., 0.],
+               [0., 2.]])
+        """
+        return cast(OnSequences, rules.transpose(self, False))
+
+    @_Derived
+    def H(self) -> OnSequences:
+        """The conjugate transpose of the matrix.
+
+        Examples
+        --------
+        >>> from infla import Banded
+        >>> print(Banded({1: 2 + 3j}).H[1, 0])
+        (2-3j)
+        """
+        return cast(OnSequences, rules.transpose(self, True))
+
+    def diagonal(self, offset: int = 0) -> Number:
+        """The `Vector` of the entries A[k, k + offset], or A[k - offset, k] for offset < 0.
+
+        For a two-sided operator, too, entry k is the one whose lesser index is k.
+
+        Examples
+        --------
+        >>> from infla import Derivative
+        >>> Derivative().diagonal(1)[:3]
+        array([1., 2., 3.])
+        """
+        return rules.diagonal(self, whole(offset, "an offset", -MAX_INDEX))
+
     def __getitem__(self, key: Index | tuple[Index, Index]) -> Number:
-        if self._signature.rows == 0 and not isinstance(key, tuple):
+        signature = self._signature
+        if signature.rows == 0 and not isinstance(key, tuple):
             key = (0, key)
         if not isinstance(key, tuple) or len(key) != 2:
             raise IndexError("an operator takes two indices, as in A[2, 3] or A[:5, :8].")
-        rows = _indices(key[0], 1 if self._signature.rows == 0 else None)
-        columns = _indices(key[1], None)
+        two_sided, endless = is_two_sided(self), [is_endless(k) for k in key]
+        endless[0] &= signature.rows != 0
+        if any(endless) and all(e or isinstance(k, numbers.Integral) for e, k in zip(endless, key)):
+            return rules.view(self, *key)
+        rows = indices(key[0], two_sided, 1 if signature.rows == 0 else None)
+        columns = indices(key[1], two_sided)
         spans = [range(r[0], r[-1] + 1) if r else range(0) for r in (rows, columns)]
         if len(spans[0]) * len(spans[1]) > MAX_BLOCK:
             raise ValueError(f"that block has over {MAX_BLOCK} entries. Use A.to_sparse(m, n).")
-        dense: Array = self._form().block(*spans)[:: rows.step, :: columns.step]
+        if signature.dense or two_sided:
+            block = rules.entries(self, rows, columns)
+        else:
+            block = self._form().block(*spans)[:: rows.step, :: columns.step]
         picks = tuple(slice(None) if isinstance(k, slice) else 0 for k in key)
-        return working().export(dense[picks])
+        return working().export(block[picks])
 
     def to_sparse(self, rows: int, columns: int) -> Sparse:
         """The top left corner, as a SciPy CSR array in double precision.
@@ -174,7 +244,10 @@ class Operator:
         99
         """
         with using(DOUBLE):
-            rows, columns, form = whole(rows, "rows"), whole(columns, "columns"), self._form()
+            rows, columns = whole(rows, "rows"), whole(columns, "columns")
+            if self._signature.dense:
+                return scipy.sparse.csr_array(self[0:rows, 0:columns])
+            form = (self[0:, 0:] if is_two_sided(self) else self)._form()
             widths = sum(min(band.width, columns) for band in form.bands) + 1
             if rows * widths + columns * sum(len(c) for c, _ in form.ranks) > MAX_BLOCK:
                 raise ValueError(f"that corner has over {MAX_BLOCK} entries. Take a smaller one.")
@@ -252,7 +325,13 @@ class Operator:
     @overload
     def __matmul__(self, other: object) -> Any: ...
     def __matmul__(self, other: object) -> object:
+        if self._known and self._known.dense and not isinstance(other, Operator):
+            return rules.image(self, other)
         return rules.compose(self, other)
+
+    def __call__(self, f: object) -> Number:
+        """``A @ f``."""
+        return self @ f
 
     def __rmatmul__(self, other: object) -> NoReturn:
         raise TypeError(
@@ -261,7 +340,7 @@ class Operator:
         )
 
     def __pow__(self, exponent: int) -> Operator:
-        return _built(rules.power, self, whole(exponent, "the power of an operator"))
+        return _built(rules.power, self, whole(exponent, "the power of an operator", -MAX_INDEX))
 
     def __repr__(self) -> str:
         return rules.present(self, "repr")
@@ -299,26 +378,59 @@ def bound_to(space: Space) -> Signature:
     """The signature of an operator that takes `space`."""
     if space.has_points:
         return Signature("functions", space.interval, space)
-    return Signature("sequences" if isinstance(space, Sequences) else None, None, space)
+    kind = TWO_SIDED if space.is_two_sided else "sequences"
+    return Signature(kind if isinstance(space, Sequences) else None, None, space)
 
 
 def default_space(signature: Signature) -> Space:
     """The space that an operator on one interval acts on."""
     if signature.home is not None:
         return signature.home
-    return Sequences() if signature.kind == "sequences" else chebyshev(signature.mesh or UNIT)
+    if signature.kind in ON_SEQUENCES:
+        return sequences(signature.kind == TWO_SIDED)
+    return chebyshev(signature.mesh or UNIT)
 
 
-def _indices(key: object, length: int | None) -> range:
+def is_two_sided(operator: Operator) -> bool:
+    """Whether an operator is indexed by all the integers."""
+    return operator._signature.kind == TWO_SIDED
+
+
+def require_banded(operator: Operator) -> None:
+    """Raise for an operator that is known only by what it does to a vector."""
+    if operator._signature.dense:
+        raise TypeError(
+            f"{rules.text(operator, 'repr')[0]} is not banded, and this needs a band. It can be "
+            "indexed, and applied with @. To use it in an equation, multiply through by what it "
+            "inverts, or take a block such as A[:100, :100] to NumPy."
+        )
+
+
+def is_endless(key: object) -> TypeGuard[slice]:
+    """Whether an index is a slice with no end."""
+    return isinstance(key, slice) and key.stop is None
+
+
+def indices(key: object, two_sided: bool, length: int | None = None) -> range:
+    """The indices that an integer, or a slice with an end, picks."""
     if isinstance(key, numbers.Integral):
         key = int(key)
-        if key < 0 or (length is not None and key >= length):
-            raise IndexError(f"there is no row or column {key}; they are counted from 0.")
+        if (key < 0 and not two_sided) or (length is not None and not 0 <= key < length):
+            raise IndexError(f"there is no row, column or entry {key}; they are counted from 0.")
         return range(key, key + 1)
     if not isinstance(key, slice):
         raise IndexError(f"an index must be an integer or a slice, but it is {key!r:.60}.")
     if length is not None:
         return range(*key.indices(length))
-    if key.stop is None or min(key.start or 0, key.stop) < 0 or (key.step or 1) < 0:
-        raise IndexError("an operator is infinite: a slice must rise to an end, as in A[:5, :8].")
+    if two_sided and key.start is None:
+        raise IndexError("a two-sided slice needs a start as well as an end, as in [-2:3].")
+    if (
+        key.stop is None
+        or (key.step or 1) < 0
+        or (min(key.start or 0, key.stop) < 0 and not two_sided)
+    ):
+        raise IndexError(
+            "the entries are infinite, and counted from 0: a slice must rise to an end, as in "
+            "A[:5, :8] or v[:10]. Or leave out every end, for a view: A[2:, 2:], A[3, :], v[2:]."
+        )
     return range(key.start or 0, key.stop, key.step or 1)

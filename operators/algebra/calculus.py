@@ -110,11 +110,13 @@ class Coefficient(Operator):
 
     def series_in(self, space: Space, arithmetic: Arithmetic) -> Series:
         """The function, as one series of a space."""
-        if self.pieces[0].space == space:
-            return self.pieces[0].at(arithmetic)
+        own = self.pieces[0]
+        if own.arithmetic is arithmetic and own.space == space:
+            return own
         known: dict[object, Series] = self.__dict__.setdefault("_forms", {})
         if (space, arithmetic) not in known:
-            known[space, arithmetic] = rules.represent(self.pieces[0].at(arithmetic), space)
+            own = own.at(arithmetic)
+            known[space, arithmetic] = own if own.space == space else rules.represent(own, space)
         return known[space, arithmetic]
 
 

@@ -9,11 +9,19 @@ from functools import partial
 import numpy as np
 
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import OnSequences, Operator, Signature
+from infla.operators.algebra.base import (
+    TWO_SIDED,
+    OnSequences,
+    Operator,
+    Signature,
+    is_two_sided,
+    require_banded,
+)
 from infla.operators.matrices.bands import Diagonals, Row
+from infla.operators.matrices.reindexing import Scattered, folded
 from infla.operators.numbers import Array, Number, given, whole
 from infla.operators.numbers.precision import using, working
-from infla.operators.numbers.sampling import UserFunction, sample
+from infla.operators.numbers.sampling import UserFunction, is_vectorised, sample
 from infla.operators.spaces import forms
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series, Tracking, checked
@@ -30,6 +38,8 @@ class Banded(OnSequences):
     diagonals
         Maps an offset d to the entries A[i, i + d]: a number, or a function of the array of
         row indices i. The function is not asked about entries left of column 0.
+    two_sided
+        Whether the rows and columns are indexed by all the integers, and not from 0.
 
     Examples
     --------
@@ -39,9 +49,10 @@ class Banded(OnSequences):
            [ 0.,  2., -1.]])
     """
 
-    _known = Signature("sequences")
-
-    def __init__(self, diagonals: Mapping[int, UserFunction | Number]) -> None:
+    def __init__(
+        self, diagonals: Mapping[int, UserFunction | Number], two_sided: bool = False
+    ) -> None:
+        self._known = Signature(TWO_SIDED if two_sided else "sequences")
         if not isinstance(diagonals, Mapping):
             raise TypeError("Banded takes a dict from offsets to entries, such as {-1: 1, 0: -2}.")
         self._diagonals = {
@@ -53,18 +64,23 @@ class Banded(OnSequences):
         if max(self._diagonals, default=0) > MAX_OFFSET:
             raise ValueError(f"offsets are limited to {MAX_OFFSET}.")
 
+    def _is_cheap(self) -> bool:
+        if "_cheap" not in vars(self):
+            self._cheap = all(is_vectorised(x) for x in self._diagonals.values() if callable(x))
+        return self._cheap
 
-def indexed(function: UserFunction, owner: Operator) -> Row:
+
+def indexed(function: UserFunction, owner: Operator) -> Scattered:
     """A user's function of the index, at the working precision."""
     arithmetic = working()
 
-    def entries(start: int, stop: int) -> Array:
-        values, coarse = sample(function, arithmetic, np.arange(start, stop))
+    def entries(index: Array) -> Array:
+        values, coarse = sample(function, arithmetic, index)
         if coarse:
             owner._coarse = True
         return values
 
-    return entries
+    return Scattered(entries)
 
 
 @rules.lower.register(Banded, Sequences)
@@ -77,10 +93,13 @@ def _lower_banded(operator: Banded, space: Sequences) -> Form:
     return _by_diagonals(space, space, entries)
 
 
-def _by_diagonals(domain: Space, range_: Space, entries: dict[int, Row | Number]) -> Form:
+def _by_diagonals(domain: Space, range_: Space, entries: Mapping[int, Row | Number]) -> Form:
     """Each of a few diagonals is a term of its own, as it may be wrong in every row at once."""
     groups = [{d: x} for d, x in entries.items()] if len(entries) <= forms.MAX_TERMS else [entries]
-    return Form(domain, range_, working(), tuple(Diagonals(group, working()) for group in groups))
+    bands = [Diagonals(group, working()) for group in groups]
+    return Form(
+        domain, range_, working(), tuple(map(folded, bands) if domain.is_two_sided else bands)
+    )
 
 
 def _along(operator: Operator, offset: int, rows: Array) -> Array:
@@ -89,6 +108,7 @@ def _along(operator: Operator, offset: int, rows: Array) -> Array:
 
 @rules.lower.register(Operator, object)
 def _lower_subclass(operator: Operator, space: Space) -> Form:
+    require_banded(operator)
     if operator._known is not None:
         raise TypeError(f"{type(operator).__name__} does not act on {space}.")
     if np.shape(operator.bandwidths) != (2,):
@@ -121,6 +141,8 @@ def _apply_to_coefficients(operator: Operator, vector: object) -> object:
     """A @ v for a list or array, which is zero past its end."""
     if not isinstance(vector, (list, tuple, np.ndarray)):
         return NotImplemented
+    if is_two_sided(operator):
+        return rules.image(operator, vector)
     arithmetic = working()
     image = operator._form().apply(arithmetic.array(checked(vector, "the vector", arithmetic)))
     return arithmetic.export(image if operator._signature.rows else image[0])

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import inspect
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from infla.operators.algebra import rules
-from infla.operators.algebra.base import Operator, Signature, bound_to
+from infla.operators.algebra.base import (
+    ON_SEQUENCES,
+    TWO_SIDED,
+    Operator,
+    Signature,
+    bound_to,
+    default_space,
+    is_two_sided,
+)
 from infla.operators.numbers import Number, RangeError, given, is_number
 from infla.operators.numbers.domains import merged
 from infla.operators.numbers.errors import DomainError
@@ -73,18 +82,52 @@ class Bound(Operator):
         self._known = joined(operand._signature, bound_to(space))._replace(home=space)
 
 
+class Matrix(Operator):
+    """An operator's matrix, as an operator on plain sequences."""
+
+    def __init__(self, operand: Operator) -> None:
+        self._operands, self._known = (operand,), matrix_signature(operand)
+
+
+def matrix_signature(operator: Operator, dense: bool = False) -> Signature:
+    """The signature of something that is made from an operator's matrix."""
+    own = operator._signature
+    if own.kind == "plane" or not own.rows:
+        raise TypeError(
+            "this takes a square infinite matrix: not a functional, nor on a rectangle."
+        )
+    is_matrix = own.is_matrix or own.kind not in ON_SEQUENCES or own.rows > 1
+    kind = TWO_SIDED if is_two_sided(operator) else "sequences"
+    return Signature(kind, dense=dense or own.dense, is_matrix=is_matrix)
+
+
+def as_matrix(operator: Operator) -> Operator:
+    """An operator on functions, or a system, as its matrix. Any other is that already."""
+    own = operator._signature
+    return Matrix(operator) if own.rows > 1 or (own.rows and own.kind == "functions") else operator
+
+
+def _alike(left: Operator, right: Operator) -> tuple[Operator, Operator]:
+    """Beside a matrix that came from an operator, as D.T does, another stands for its matrix."""
+    if left._signature.is_matrix or right._signature.is_matrix:
+        return as_matrix(left), as_matrix(right)
+    return left, right
+
+
 def joined(first: Signature, second: Signature) -> Signature:
     """`first`, with the kind and the domain that it shares with `second`."""
     if first.kind and second.kind and first.kind != second.kind:
         raise TypeError(
             f"an operator on {first.kind} cannot be combined with one on {second.kind}. Banded "
-            "acts on sequences, Derivative and Fun on functions, Partial and Fun2 on the plane."
+            "acts on sequences, two-sided if it has two_sided=True; Derivative and Fun on "
+            "functions; Partial and Fun2 on the plane."
         )
     kind = first.kind or second.kind
     if kind == "plane" and first.mesh and second.mesh and first.mesh != second.mesh:
         raise DomainError(f"the rectangles {first.mesh} and {second.mesh} differ. Use one.")
     mesh = first.mesh or second.mesh if kind == "plane" else merged(first.mesh, second.mesh)
-    return Signature(kind, mesh, first.home, first.rows, first.columns)
+    flags = first.dense or second.dense, first.is_matrix or second.is_matrix
+    return Signature(kind, mesh, first.home, first.rows, first.columns, *flags)
 
 
 def _flat(kind: type, *operators: Operator) -> tuple[Operator, ...]:
@@ -122,6 +165,7 @@ def _add(left: Operator, right: Operator) -> Operator:
     for zero, other in ((left, right), (right, left)):  # as the built-in sum begins
         if type(zero) is Scaled and zero.factor == 0 and type(zero._operands[0]) is Identity:
             return other
+    left, right = _alike(left, right)
     left, right = widened(left, right._signature.rows), widened(right, left._signature.rows)
     first, second = left._signature, right._signature
     if (first.rows, first.columns) != (second.rows, second.columns):
@@ -136,6 +180,7 @@ def _add(left: Operator, right: Operator) -> Operator:
 
 @rules.compose.register(Operator, Operator)
 def _compose(left: Operator, right: Operator) -> Operator:
+    left, right = _alike(left, right)
     left, right = widened(left, right._signature.rows), widened(right, left._signature.columns)
     first, second = left._signature, right._signature
     if first.columns != second.rows:
@@ -173,11 +218,15 @@ def _divide(operator: Operator, divisor: object) -> Operator:
 
 @rules.power.register(Operator, int)
 def _power(operator: Operator, exponent: int) -> Operator:
-    if exponent > MAX_POWER:
+    if abs(exponent) > MAX_POWER:
         raise ValueError(f"the power of an operator is limited to {MAX_POWER}, not {exponent}.")
+    if exponent < 0:
+        operator, exponent = rules.invert(operator), -exponent
     result = operator if exponent else widened(Identity(), operator._signature.columns)
     if not exponent and operator._signature.home is not None:
         result = result.on(operator._signature.home)
+    elif not exponent and operator._signature.kind == TWO_SIDED:
+        result = result.on(default_space(operator._signature))
     for _ in range(exponent - 1):
         result = result @ operator
     return result
@@ -194,6 +243,11 @@ def _bind(operator: Operator, space: object) -> Operator:
 @rules.lower.register(Identity, object)
 def _lower_identity(_: Identity, space: Space) -> Form:
     return forms.identity(space)
+
+
+@rules.lower.register(Matrix, object)
+def _lower_matrix(operator: Matrix, space: Space) -> Form:
+    return replace(operator._operands[0]._form(), domain=space, range=space)
 
 
 @rules.lower.register(Sum, object)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import copy
 import math
 
+import numpy as np
+
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator, Signature
 from infla.operators.algebra.calculus import Derivative, checked_order
 from infla.operators.algebra.custom import indexed
+from infla.operators.matrices.reindexing import unfold
 from infla.operators.numbers import Number, noise, summed
 from infla.operators.numbers.domains import Mesh, Point, outside, point, slack
 from infla.operators.numbers.sampling import UserFunction
@@ -131,7 +134,10 @@ def _lower_integral(_: Integral, space: Space) -> Form:
 
 @rules.lower.register(Functional, object)
 def _lower_functional(operator: Functional, space: Space) -> Form:
-    return forms.functional(space, indexed(operator._weights, operator))
+    row = indexed(operator._weights, operator)
+    if space.is_two_sided:
+        return forms.functional(space, lambda start, stop: row.at(unfold(np.arange(start, stop))))
+    return forms.functional(space, row)
 
 
 @rules.act.register(Evaluation, Series)

@@ -17,8 +17,9 @@ from infla.operators.algebra.calculus import (
     Derivative,
     Multiplication,
 )
-from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum
+from infla.operators.algebra.expressions import Bound, Identity, Matrix, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
+from infla.operators.algebra.views import Transpose, View
 from infla.operators.numbers import DOUBLE, Number, show
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.spaces.chebyshev import WholeOrder, chebyshev
@@ -66,9 +67,22 @@ def _conversion(*_: object) -> tuple[str, int]:
     return "S", ATOM
 
 
-@rules.text.register((Bound, Multiplication), str)
+@rules.text.register((Bound, Matrix, Multiplication), str)
 def _operand(operator: Operator, style: str) -> object:
     return rules.text(operator._operands[0], style)
+
+
+@rules.text.register(Transpose, str)
+def _transpose(operator: Transpose, style: str) -> tuple[str, int]:
+    mark = ("." if style == "repr" else "^") + ("H" if operator.conjugate else "T")
+    operand = bracketed(operator._operands[0], style, ATOM)
+    return (f"({operand})" if "^" in operand or "**" in operand else operand) + mark, ATOM
+
+
+@rules.text.register(View, str)
+def _view(operator: View, style: str) -> tuple[str, int]:
+    operand = bracketed(operator._operands[0], style, ATOM)
+    return f"{operand}[{operator.rows}, {operator.columns}]", ATOM
 
 
 @rules.text.register(Coefficient, str)
@@ -164,14 +178,16 @@ def _present(operator: Operator, style: str) -> str:
     expression = bracketed(operator, style, SUM)
     signature = operator._signature
     bare = expression if style == "repr" else f"${expression}$"
-    if signature.kind == "plane" or signature.rows not in (0, signature.columns):
+    if signature.kind == "plane" or signature.dense or signature.rows not in (0, signature.columns):
         return bare
     try:
         source, target = operator.domain_space, operator.range_space
     except ConvergenceError:  # no one series holds a coefficient
         return bare
     tall = not isinstance(target, Scalars)
-    corner = operator[: CORNER[0], : CORNER[1]]
+    start = -(CORNER[0] // 2) * source.is_two_sided
+    corner = operator[start * tall : start * tall + CORNER[0], start : start + CORNER[1]]
+    expression += f", from index {start}" * bool(start and style == "repr")
     cells = [[_number(x, style, 4) if x != 0 else "" for x in row] for row in corner]
     if style == "latex":
         rows = [[*row, r"\cdots"] for row in cells]

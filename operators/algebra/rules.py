@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from multipledispatch import Dispatcher
 
+from infla.operators.numbers import Array
 from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
 
@@ -49,15 +50,20 @@ Open: TypeAlias = Rule[Any]  # its result is of a type that is defined after the
 # A series in another space. The layer that can sample functions adds the rule.
 represent = Rule[Series]("represent")  # (series, space) -> series
 
+save = Rule[None]("save")  # (Fun, Fun2 or Vector, path). The layer above the solvers adds the rule.
+
 # By operator type, building expressions.
 coerce = Open("coerce")  # (anything) -> the operator that it stands for in a sum, or None
 add = Open("add")  # (operator, operator)
 scale = Open("scale")  # (number or Fun, operator)
 divide = Open("divide")  # (operator, number)
 power = Open("power")  # (operator, int)
+invert = Open("invert")  # (operator)
 bind = Open("bind")  # (operator, space)
 widen = Open("widen")  # (operator, count) -> its copies along the diagonal of a system
 on_numbers = Open("on_numbers")  # (multiplier) -> its product with a number, as a function
+transpose = Open("transpose")  # (operator, whether to conjugate)
+view = Open("view")  # (operator, key, key) -> an operator, or a Vector if one key is an integer
 compose = Open("compose")  # (operator, operator), or (operator, Fun), which applies it
 
 # By operator type, reading expressions.
@@ -65,6 +71,9 @@ matrix = Rule[Form]("matrix")  # (operator) -> Form: its matrix on the spaces in
 lower = Rule[Form]("lower")  # (operator, space) -> Form: its matrix on that space
 split = Open("split")  # (operator, mesh) -> {(row, column): operator on one piece}
 act = Open("act")  # (operator, series) -> series
+image = Open("image")  # (dense operator, anything but an operator) -> what it makes of that
+entries = Rule[Array]("entries")  # (dense operator, range, range) -> a block
+diagonal = Open("diagonal")  # (operator, offset) -> Vector
 text = Rule[tuple[str, int]]("text")  # (operator, style) -> (string, precedence)
 present = Rule[str]("present")  # (operator, "repr" | "latex") -> str
 spy = Open("spy")  # (operator, n, bc, f, ax) -> axes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from infla.operators.matrices.bands import Band, Row
+from infla.operators.matrices.reindexing import Indexed, along, widths
 from infla.operators.numbers import Array
 
 
@@ -37,3 +38,18 @@ class Spread(Band):
         result = self.arithmetic.zeros((self.width, stop - start), entries)
         result[:: self.stride, places] = entries
         return result
+
+
+def spread_two_sided(band: Band, row: int, column: int, stride: int) -> Band:
+    """`Spread`, for a band that is indexed by all the integers."""
+    lower, upper = widths(band)
+
+    def rows(index: Array) -> Array:
+        site, part = np.divmod(index, stride)
+        entries = along(band, site, True) * (part == row)
+        result = band.arithmetic.zeros(((len(entries) - 1) * stride + 1, len(index)), entries)
+        result[::stride] = entries
+        return result
+
+    reach = lower * stride + row - column, upper * stride + column - row
+    return Indexed(rows, reach, True, band.arithmetic)

@@ -16,7 +16,7 @@ import numpy as np
 
 from infla.operators.numbers.arithmetic import DOUBLE, SMALLEST, Arithmetic, Array, Number, show
 from infla.operators.numbers.elementary import is_complex
-from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.errors import DomainError, OpenEndError
 from infla.operators.numbers.foreign import exact, is_number
 from infla.operators.numbers.precision import working
 
@@ -32,8 +32,8 @@ LISTED = 12  # points of a mesh, in a message
 
 
 def point(x: Number) -> Point:
-    """A real, finite number, as a float if that is exact and else as a Fraction."""
-    if type(x) is float and math.isfinite(x):
+    """A real number or an infinite one, as a float if that is exact and else as a Fraction."""
+    if type(x) is float and not math.isnan(x):
         return x
     if not is_number(x) or is_complex(exact(x)):
         raise DomainError(
@@ -41,10 +41,10 @@ def point(x: Number) -> Point:
             + " A rectangle needs an operator built from Partial." * isinstance(x, tuple)
         )
     x = exact(x)
-    if not abs(x) <= sys.float_info.max:
+    if not abs(x) <= sys.float_info.max and abs(x) != math.inf:
         raise DomainError(
-            f"a point of a domain is {show(x)}. Only finite intervals are offered, with ends in "
-            "double precision's range."
+            f"a point of a domain is {show(x)}. It must be a number in double precision's range, "
+            "or np.inf or -np.inf."
         )
     if float(x) == x:
         return float(x)
@@ -54,7 +54,23 @@ def point(x: Number) -> Point:
     return Fraction(x)
 
 
-def mesh_of(domain: Domain) -> Mesh:
+def is_bounded(mesh: Mesh) -> bool:
+    """Whether both ends are finite."""
+    return bool(-math.inf < mesh[0] and mesh[-1] < math.inf)
+
+
+def require_bounded(mesh: Mesh) -> Mesh:
+    """The mesh, if it is."""
+    if not is_bounded(mesh):
+        raise OpenEndError(
+            f"this needs a finite interval, but the domain is {describe(mesh)}. Infinite ones are "
+            "taken by Fun, solve and eigs, in double, with no digits=, n=, method=, space= or "
+            "split=False."
+        )
+    return mesh
+
+
+def mesh_of(domain: Domain, may_be_endless: bool = False) -> Mesh:
     """A user's domain, checked."""
     if isinstance(domain, str) or not hasattr(domain, "__len__") or len(domain) < 2:
         raise DomainError(f"a domain needs two ends, as in (0, 1), but it is {domain!r:.60}.")
@@ -63,6 +79,8 @@ def mesh_of(domain: Domain) -> Mesh:
         raise DomainError(
             f"the domain {describe(mesh)} is empty or reversed. List its points in rising order."
         )
+    if not is_bounded(mesh):
+        return mesh if may_be_endless else require_bounded(mesh)
     if not max(SMALLEST, 4 * slack(mesh)) < mesh[-1] - mesh[0] < math.inf:
         raise DomainError(
             f"{describe(mesh)} is too short, too long or too far from 0 for double precision to "
@@ -94,18 +112,26 @@ def describe(mesh: Mesh) -> str:
     return f"[{', '.join('...' if x is None else show(x, DOUBLE.digits + 1) for x in shown)}]"
 
 
+def extent(mesh: Mesh) -> Point:
+    """The size of the larger end, of those that are finite."""
+    a, b = abs(mesh[0]), abs(mesh[-1])
+    return max(a if a < math.inf else 0.0, b if b < math.inf else 0.0)
+
+
 def slack(mesh: Mesh, eps: Number = DOUBLE.eps) -> Number:
     """The distance below which two points of this mesh count as one."""
-    return ULPS * eps * float(max(abs(mesh[0]), abs(mesh[-1])))
+    return ULPS * eps * float(extent(mesh))
 
 
 def coincide(x: Point, y: Point, mesh: Mesh) -> bool:
     """Whether two points differ by no more than rounding. A float is rounded to double."""
     if x == y:
         return True
+    if math.inf in (abs(x), abs(y)):
+        return False
     apart = abs(Fraction(x) - Fraction(y))
     bits = DOUBLE.bits if isinstance(x, float) and isinstance(y, float) else working().bits
-    return bool(apart * 2 ** (bits - 1) <= ULPS * Fraction(max(abs(mesh[0]), abs(mesh[-1]))))
+    return bool(apart * 2 ** (bits - 1) <= ULPS * Fraction(max(extent(mesh), abs(x))))
 
 
 def merged(first: Mesh | None, second: Mesh | None) -> Mesh | None:
@@ -124,7 +150,8 @@ def merged(first: Mesh | None, second: Mesh | None) -> Mesh | None:
         near = [] if x in own else first[max((at := bisect_left(first, x)) - 1, 0) : at + 1]
         thin = min(x - before, after - x) / THIN
         if near and not any(
-            abs(x - y) <= min(2 * gap, thin) and coincide(x, y, first) for y in near
+            abs(x - y) <= min(2 * max(gap, slack((x, x))), thin) and coincide(x, y, first)
+            for y in near
         ):
             extra.append(x)
     return tuple(sorted([*first, *extra]))

@@ -32,6 +32,9 @@ class IllPosedError(InflaError, ValueError):
     """
 
 
+UNREADABLE = IllPosedError, ArithmeticError, LookupError  # from a formula that is read too far out
+
+
 class DomainError(InflaError, ValueError):
     """A domain is malformed, a point lies outside it, or two domains or spaces disagree.
 
@@ -46,6 +49,10 @@ class DomainError(InflaError, ValueError):
     """
 
     meshes: tuple[tuple[float, ...], ...] = ()  # the two that disagree
+
+
+class OpenEndError(DomainError):
+    """A singular or infinite end has come where a series is needed."""
 
 
 class ConvergenceError(InflaError):

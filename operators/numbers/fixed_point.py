@@ -1,7 +1,8 @@
-"""The cosine transform above double, on Python's integers, which are far quicker than mpmath's."""
+"""Transforms, products and values above double, on integers: far quicker than mpmath's numbers."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from infla.operators.numbers.contexts import private, scratch
 from infla.operators.numbers.elementary import each
 
 GUARD_BITS = 32  # below the precision: room for the roundings of every stage
+WIDEST = 4  # times the precision: a range of exponents that is worth holding exactly
 
 
 @lru_cache(maxsize=16)
@@ -68,3 +70,38 @@ def cosine_sums(row: Array, bits: int, transposed: bool) -> Array:
         spectrum = _fft(np.concatenate([x[::2], x[::-2]]), 0 * x, wide)
         x = _rotated(*spectrum, *_turns(n, wide), wide)[0]
     return _floating(x, -shift, bits)
+
+
+def _exactly(x: Array, bits: int) -> tuple[Array, int] | None:
+    """Integers and the power of two that they stand with, unless real numbers spread too far."""
+    parts = [v._mpf_ for v in map(private(bits).convert, x)]
+    exponents = [exponent for _, _, exponent, _ in parts if exponent] or [0]
+    low = min([*exponents, *(0 for _, mantissa, exponent, _ in parts if mantissa and not exponent)])
+    if max(*exponents, low) - low > WIDEST * bits or any(count < 0 for *_, count in parts):
+        return None
+    return np.array([to_fixed(part, -low) for part in parts], object), low
+
+
+def bilinear(product: Callable[[Array, Array], Array], a: Array, b: Array, bits: int) -> Array:
+    """A product of two real vectors that only adds and multiplies, rounded once."""
+    first, second = _exactly(a, bits), _exactly(b, bits)
+    if first is None or second is None:
+        return product(a, b)
+    return _floating(product(first[0], second[0]), first[1] + second[1], bits)
+
+
+def chebyshev_sums(c: Array, offset: Array, end: Array, bits: int) -> Array:
+    """A real series at t = end + offset. The recurrence may lose the bits of its length squared."""
+    size, wide, context = largest(c), bits + GUARD_BITS + 2 * len(c).bit_length(), private(bits)
+    if not 0 < size < np.inf:
+        return np.asarray(offset * size)
+    shift = wide - int(context.mag(size))
+
+    def fixed(x: Array, places: int) -> Array:
+        return each(lambda v: to_fixed(context.convert(v)._mpf_, places), x)
+
+    t, terms = fixed(offset, wide) + fixed(end, wide), fixed(c, shift)
+    b = d = 0 * t
+    for term in terms[:0:-1]:
+        b, d = (t * b >> wide - 1) - d + term, b
+    return _floating((t * b >> wide) - d + terms[0], -shift, bits)

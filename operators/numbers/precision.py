@@ -11,6 +11,7 @@ from infla.operators.numbers.arithmetic import DOUBLE, Arithmetic, arithmetic_of
 from infla.operators.numbers.contexts import raised
 
 MAX_DIGITS = 100_000
+HALF = 0.5  # the share of the working digits that a result keeps, or else comes with a warning
 
 _WORKING = ContextVar("infla.precision", default=DOUBLE)
 

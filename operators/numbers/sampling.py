@@ -47,6 +47,12 @@ def _vectorised(function: UserFunction, points: list[Array]) -> Array | None:
     return values if values.shape == points[0].shape else None
 
 
+def is_vectorised(function: UserFunction) -> bool:
+    """Whether a function of the index takes arrays, so that many entries come cheaply."""
+    with np.errstate(all="ignore"):
+        return any(_vectorised(function, [x]) is not None for x in (np.arange(2.0), np.arange(2)))
+
+
 def _pointwise(function: UserFunction, points: list[Array]) -> Array:
     values = [function(*point) for point in zip(*(x.ravel().tolist() for x in points))]
     if np.ndim(values[0]):
@@ -134,7 +140,9 @@ def _are_doubles(values: Array) -> bool:
     return bool((rounded == values).all() and (single != rounded).any())
 
 
-def sample(function: UserFunction, arithmetic: Arithmetic, *points: Array) -> tuple[Array, bool]:
+def sample(
+    function: UserFunction, arithmetic: Arithmetic, *points: Array, must_be_finite: bool = True
+) -> tuple[Array, bool]:
     """Finite values of `function` at `points`, and whether it gave fewer digits than asked.
 
     Integer points are offered as floating-point numbers first, since powers of NumPy's
@@ -151,6 +159,8 @@ def sample(function: UserFunction, arithmetic: Arithmetic, *points: Array) -> tu
             choices = [first, [x if indices else DOUBLE.array(x) for x in points]]
             function = _in_turn(function)
         raw, caller, choice = _call(function, choices)
+        if not must_be_finite:
+            return arithmetic.array(raw), False
         values = in_range(arithmetic.array(raw), raw)
         require_finite(values, *points)
         if arithmetic.is_double:
@@ -163,6 +173,8 @@ def sample(function: UserFunction, arithmetic: Arithmetic, *points: Array) -> tu
 
 def require_arity(function: UserFunction, count: int) -> None:
     """Raise for a function of too few arguments. A ufunc would take the last one as its output."""
+    if hasattr(function, "_signature"):
+        raise TypeError("a function is needed here, but this is an operator. Apply it: A @ f.")
     taken = function.nin if isinstance(function, np.ufunc) else count
     if inspect.isfunction(function) and not function.__code__.co_flags & inspect.CO_VARARGS:
         taken = min(function.__code__.co_argcount, count)
@@ -182,7 +194,7 @@ def require_finite(values: Array, *points: Array) -> None:
         raise IllPosedError(
             f"the function is {values.flat[at]} at {place}. "
             + (
-                "Each row or index from 0 on must give a finite entry."
+                "Each row or index must give a finite entry."
                 if points[0].dtype.kind == "i"
                 else "It must be finite on the whole domain"
                 + ("." if len(points) == 1 else "; a singular kernel is not offered.")

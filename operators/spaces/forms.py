@@ -21,7 +21,8 @@ from infla.operators.matrices.bands import (
     sparse,
     vector_block,
 )
-from infla.operators.matrices.interlacing import Spread, spread_row
+from infla.operators.matrices.interlacing import Spread, spread_row, spread_two_sided
+from infla.operators.matrices.reindexing import widths
 from infla.operators.numbers import Arithmetic, Array, Number, summed, support
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.space import Interlaced, Scalars, Space
@@ -42,8 +43,8 @@ class Form:
     @property
     def bandwidths(self) -> tuple[int, Number]:
         """(lower, upper); upper is infinite if a row is dense."""
-        lowers = [b.lower for b in self.bands] + [support(c) - 1 for c, _ in self.ranks]
-        uppers = [b.upper for b in self.bands] + [np.inf for _ in self.ranks]
+        lowers = [widths(b)[0] for b in self.bands] + [support(c) - 1 for c, _ in self.ranks]
+        uppers = [widths(b)[1] for b in self.bands] + [np.inf for _ in self.ranks]
         return max(lowers, default=0), max(uppers, default=0)
 
     def block(self, rows: builtins.range, columns: builtins.range) -> Array:
@@ -163,13 +164,14 @@ class BlockForm:
             raise TypeError("only a square Block has an interlaced banded matrix.")
         bands, ranks = [], []
         for (i, j), form in self.entries.items():
-            bands += [Spread(band, i, j, columns) for band in form.bands]
+            spread = spread_two_sided if form.domain.is_two_sided else Spread
+            bands += [spread(band, i, j, columns) for band in form.bands]
             for column, row in form.ranks:
                 tall = working().zeros(len(column) * rows, column)
                 tall[i::rows] = column
                 ranks.append((tall, partial(spread_row, row, j, columns)))
         domain, range_ = (
-            spaces[0] if len(spaces) == 1 else Interlaced(tuple(spaces))
+            spaces[0] if len(spaces) == 1 or spaces[0].is_two_sided else Interlaced(tuple(spaces))
             for spaces in (self.domains, self.ranges)
         )
         return Form(domain, range_, working(), tuple(bands), tuple(ranks))

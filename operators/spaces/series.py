@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infla.operators.numbers import (
+    DOUBLE,
     Arithmetic,
     Array,
     Number,
@@ -24,6 +25,7 @@ from infla.operators.numbers import (
     largest,
     noise,
     norm,
+    padded,
     real,
     summed,
     support,
@@ -33,6 +35,7 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces import transforms
 from infla.operators.spaces.chebyshev import Chebyshev, chebyshev
 from infla.operators.spaces.space import Space
+from infla.operators.spaces.stack import Stack
 from infla.operators.spaces.transforms import SMALL
 
 Pieces: TypeAlias = tuple["Series", ...]  # a function, piece by piece
@@ -346,3 +349,11 @@ def checked(values: object, what: str, arithmetic: Arithmetic, dimensions: int =
     if not is_finite(arithmetic.array(array)).all():
         raise IllPosedError(f"{what} holds NaN or infinity. Give finite numbers.")
     return each(partial(given, what=what), array) if array.dtype.hasobject else array
+
+
+def stack_of(pieces: Pieces) -> Stack:
+    """A function in double, as rows of coefficients and of samples of their errors."""
+    own = [x.at(DOUBLE).in_chebyshev() for x in pieces]
+    doubts = [x.doubt() for x in own]
+    rows = [np.vstack([padded(x.c, y.shape[1], DOUBLE), y]) for x, y in zip(own, doubts)]
+    return Stack.of(DOUBLE.array(mesh_from(pieces)), rows)

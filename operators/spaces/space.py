@@ -9,6 +9,7 @@ from typing import Protocol, Self, cast
 import numpy as np
 
 from infla.operators.matrices.bands import Band, Row
+from infla.operators.matrices.reindexing import fold, unfold
 from infla.operators.numbers import Arithmetic, Array, Number, RangeError, largest, show
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, half_length, mesh_of, public
 from infla.operators.numbers.errors import DomainError
@@ -31,12 +32,15 @@ class Space(Protocol):
         Whether it holds functions, of which the first is the constant 1.
     is_periodic
         Whether those all join up at the ends, so that an equation needs no conditions.
+    is_two_sided
+        Whether it holds sequences that are indexed by all the integers.
     """
 
     interval: Mesh = UNIT
     order: float = 0
     has_points: bool = False
     is_periodic: bool = False
+    is_two_sided: bool = False
 
     def _lacks(self, what: str) -> TypeError:
         return TypeError(f"{what} does not act on {self}.")
@@ -166,6 +170,26 @@ class Space(Protocol):
 @dataclass(frozen=True)
 class Sequences(Space):
     """Plain sequences."""
+
+    def positions(self, index: Array) -> Array:
+        """Where the entries with these indices stand among the coefficients."""
+        return fold(index) if self.is_two_sided else index
+
+    def indices(self, count: int) -> Array:
+        """The indices of the first coefficients."""
+        return unfold(np.arange(count)) if self.is_two_sided else np.arange(count)
+
+
+@dataclass(frozen=True)
+class TwoSidedSequences(Sequences):
+    """Sequences indexed by all the integers, in the order 0, -1, 1, -2, 2, ..."""
+
+    is_two_sided = True
+
+
+def sequences(two_sided: bool) -> Sequences:
+    """One of the two spaces of sequences."""
+    return TwoSidedSequences() if two_sided else Sequences()
 
 
 @dataclass(frozen=True)

@@ -47,8 +47,18 @@ class Stack(NamedTuple):
         x = np.minimum(a + offsets, np.nextafter(b, a))
         which = (np.searchsorted(self.mesh, x, "right") - 1).clip(0, len(self.mesh) - 2)
         low, high = self.mesh[which], self.mesh[which + 1]
+        return self._values(which, x, (a - low) + offsets, (b - high) - (b - a) / 2 * (1 - t))
+
+    def at(self, x: Array) -> Array:
+        """Each row's values at some points."""
+        which = (np.searchsorted(self.mesh, x, "right") - 1).clip(0, len(self.mesh) - 2)
+        return self._values(which, x, x - self.mesh[which], x - self.mesh[which + 1])
+
+    def _values(self, which: Array, x: Array, left: Array, right: Array) -> Array:
+        """Those at points in some pieces, given their offsets from the ends of those."""
+        low, high = self.mesh[which], self.mesh[which + 1]
         half = (high - low) / 2
-        left, right = ((a - low) + offsets) / half, ((b - high) - (b - a) / 2 * (1 - t)) / half
+        left, right = left / half, right / half
         end = (right > -0.5).astype(float) - (left < 0.5)
         s = np.where(
             end < 0, left, np.where(end > 0, right, np.where(low == -high, x / half, left - 1))

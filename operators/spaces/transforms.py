@@ -6,7 +6,8 @@ The grid of size n holds the zeros of T_n, cos((i + 1/2) pi / n), which fall fro
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy
@@ -23,7 +24,12 @@ from infla.operators.numbers import (
     padded,
     real,
 )
-from infla.operators.numbers.fixed_point import cosine_sums, zeros_of_cosine
+from infla.operators.numbers.fixed_point import (
+    bilinear,
+    chebyshev_sums,
+    cosine_sums,
+    zeros_of_cosine,
+)
 from infla.operators.numbers.jit import kernel
 
 SMALL = 32  # the first grid, on which a matrix is quicker than calling an FFT
@@ -53,13 +59,17 @@ def _cosines() -> Array:
     return np.asarray(np.sin((np.abs(turns - 2 * SMALL) - SMALL) * (np.pi / (2 * SMALL))))
 
 
+def _by_parts(linear: Callable[[Array], Array], x: Array) -> Array:
+    """A map of real vectors of mpmath's numbers, for a vector that may be complex."""
+    return np.asarray(linear(real(x)) + linear(imag(x)) * 1j) if is_complex(x) else linear(x)
+
+
 def _cosine_sums(x: Array, arithmetic: Arithmetic, transposed: bool) -> Array:
     """The cosine transform of mpmath numbers."""
-    if is_complex(x):
-        parts = _cosine_sums(np.stack([real(x), imag(x)]), arithmetic, transposed)
-        return np.asarray(parts[0] + parts[1] * 1j)
-    rows = [cosine_sums(row, arithmetic.bits, transposed) for row in x.reshape(-1, x.shape[-1])]
-    return np.array(rows).reshape(x.shape)
+    transform = partial(cosine_sums, bits=arithmetic.bits, transposed=transposed)
+    return np.array([_by_parts(transform, row) for row in x.reshape(-1, x.shape[-1])]).reshape(
+        x.shape
+    )
 
 
 def to_coefficients(values: Array, arithmetic: Arithmetic) -> Array:
@@ -160,6 +170,10 @@ def _clenshaw(c: Array, s: Array, end: Array, b: Array, d: Array) -> None:
 
 def clenshaw(c: Array, offset: Array, end: Array, arithmetic: Arithmetic) -> Array:
     """The series at t = end + offset, where `end` is -1, 0 or 1, whichever is nearest to t."""
+    if (
+        not arithmetic.is_double and len(c) > SMALL // 2
+    ):  # a short one keeps its small values' digits
+        return _by_parts(partial(chebyshev_sums, offset=offset, end=end, bits=arithmetic.bits), c)
     values, spare = arithmetic.zeros((2, len(offset)), c)
     c = c if c.flags.writeable and c.flags.c_contiguous else c.copy()
     for start in range(0, len(offset), BATCH):
@@ -240,8 +254,16 @@ def product(a: Array, b: Array, arithmetic: Arithmetic) -> Array:
         return to_coefficients(values, arithmetic)[..., : p + q - 1]
     if b.ndim > 1:
         return np.array([product(a, row, arithmetic) for row in b])
-    # 2 T_i T_j = T_(i+j) + T_|i-j|
+    if arithmetic.is_double:
+        return _doubled_product(a, b) / 2
+    exact = partial(bilinear, _doubled_product, bits=arithmetic.bits)
+    return _by_parts(lambda x: _by_parts(partial(exact, x), b), a) / 2
+
+
+def _doubled_product(a: Array, b: Array) -> Array:
+    """By 2 T_i T_j = T_(i+j) + T_|i-j|."""
+    p, q = len(a), len(b)
     sums, differences = np.convolve(a, b), np.convolve(a, b[::-1])
     sums[:p] += differences[q - 1 :]
     sums[1:q] += differences[q - 2 :: -1]
-    return np.asarray(sums / 2)
+    return sums

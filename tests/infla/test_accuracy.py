@@ -15,11 +15,14 @@ from infla import (
     Derivative,
     Evaluation,
     Fun,
+    Partial,
     dirichlet,
     neumann,
     precision,
+    robin,
     solve,
 )
+from infla.adaptive.qr import AdaptiveQR
 from tests.truth import airy, assert_solves, true_error
 
 x, D = Fun.identity(), Derivative()
@@ -195,3 +198,49 @@ THIN_LAYERS = [
 def test_the_error_inside_a_very_thin_layer(L, bc, method, most):
     u, points = solve(L, 0, bc, method=method), 1 - np.arange(80) / (8 * K)
     assert 2 * np.abs(u(points) - np.exp(K * (points - 1))).max() < u.report.error < most
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_terms_of_one_condition_that_cancel(rough):
+    f, gap = 1e-30 * abs(x) * rough, Fraction(1, 10**12)
+    with pytest.warns(AccuracyWarning):
+        u = solve(D, f, [(Evaluation(1) - (1 + gap) * Evaluation(-1), 1)])
+    assert abs(u(0) + 1e12) <= u.report.error
+
+
+def test_they_count_in_newtons_method_and_on_a_rectangle():
+    gap = Fraction(1, 10**12)
+    with pytest.warns(AccuracyWarning):
+        u = solve(lambda x, u: u.diff() + 1e-60 * u**2, bc=lambda u: [u(1) - (1 + gap) * u(-1) - 1])
+    assert abs(u(0) + 1e12) <= u.report.error
+    bc = robin(1, -2 - gap, right=1) + dirichlet(left=0) + neumann(top=0, bottom=0)
+    with pytest.warns(AccuracyWarning):
+        u = solve(Partial("x", 2) + Partial("y", 2), 0, bc)
+    assert abs(u(1, 0) + 2e12) <= u.report.error
+
+
+@pytest.mark.parametrize("power", [25, 40])
+def test_digits_outlast_a_condition_that_cancels(power):
+    u = solve(D, 0, [(Evaluation(1) - (1 + Fraction(1, 10**power)) * Evaluation(-1), 1)], digits=30)
+    with mp.workdps(60):
+        assert abs(u(0) + 10**power) <= u.report.error < 10 ** (power - 30)
+
+
+@pytest.mark.parametrize(("stiffness", "is_refined"), [(8, True), (128, False)])
+def test_refinement_from_double_is_left_where_double_sees_nothing(
+    stiffness, is_refined, monkeypatch
+):
+    """A rounding moves the solution by about exp(stiffness / 2) roundings."""
+    precisions, solve_at = set(), AdaptiveQR.panel
+    monkeypatch.setattr(
+        AdaptiveQR,
+        "panel",
+        lambda qr, i: precisions.add(qr.arithmetic.is_double) or solve_at(qr, i),
+    )
+    with precision(60):
+        u = solve(D**2 / stiffness - x * D + 1, 0, dirichlet(1, 2))
+    assert (precisions == {True}) == is_refined
+    with mp.workdps(120):
+        even = mp.hyp1f1(-0.5, 0.5, stiffness / 8) / mp.hyp1f1(-0.5, 0.5, stiffness / 2)
+        assert abs(u(0.5) - 0.25 - 1.5 * even) <= u.report.error < 1e-30
+    assert len(u.report.residuals) == u.report.n + 1 and 1 < u.report.cond < 1e4

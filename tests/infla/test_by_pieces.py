@@ -279,3 +279,17 @@ def test_a_nonlinearity_that_acts_where_the_solution_is_small(end):
     )
     t = np.linspace(0, end, 200)
     assert np.abs(u(t) - np.exp(t - 1)).max() <= u.report.error < 1e-12 * u(end)
+
+
+@pytest.mark.parametrize("end", [16, 20, 26])
+def test_the_same_in_a_system(end):
+    def bump(u):
+        return 1 / (1 + u * u)
+
+    u, _ = solve(
+        lambda x, u, v: [u.diff() - v, v.diff() - u - bump(u) + bump(np.exp(x - 1))],
+        bc=lambda u, v: [u(0) - np.exp(-1.0), u(end) - np.exp(end - 1.0)],
+        domain=(0, end),
+    )
+    t = np.linspace(0, end, 200)
+    assert np.abs(u(t) - np.exp(t - 1)).max() <= u.report.error < 1e-12 * u(end)

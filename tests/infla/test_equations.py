@@ -23,8 +23,8 @@ from infla import (
     periodic,
     solve,
 )
+from infla.functions.slopes import SLOPES
 from infla.problems.dual import Dual, Pass
-from infla.problems.slopes import SLOPES
 from tests.truth import assert_solves, true_error
 
 x, D = Fun.identity(), Derivative()

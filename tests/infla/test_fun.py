@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from infla import AccuracyWarning, ConvergenceError, DomainError, Fun, IllPosedError, precision
+from infla import (
+    AccuracyWarning,
+    ConvergenceError,
+    DomainError,
+    Fun,
+    IllPosedError,
+    Legendre,
+    precision,
+)
 
 x = Fun.identity()
 points = np.linspace(-1, 1, 41)
@@ -199,7 +207,7 @@ def test_doubles_at_a_higher_precision_warn(f):
         (lambda: x(np.nan), DomainError, "outside"),
         (lambda: x + Fun.identity((0, 1)), DomainError, "differ"),
         (lambda: Fun(1, (1, 1)), DomainError, "empty"),
-        (lambda: Fun(1, (0, np.inf)), DomainError, "finite"),
+        (lambda: Fun(1, (0, np.inf), space=Legendre()), DomainError, "finite"),
         (lambda: (1j * x).max(), TypeError, "complex"),
     ],
 )

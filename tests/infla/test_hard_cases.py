@@ -36,9 +36,9 @@ def assert_honest(u, exact):
     assert error <= u.report.error < 30 * error
 
 
-def test_a_square_root_warns():
+def test_a_square_root_in_one_series_warns():
     with pytest.warns(AccuracyWarning, match="converges slowly"):
-        assert_honest(solve(x * D**2 + 0.5 * D, 0, dirichlet(0, 1)), mp.sqrt)
+        assert_honest(solve(x * D**2 + 0.5 * D, 0, dirichlet(0, 1), split=False), mp.sqrt)
 
 
 @pytest.mark.parametrize("options", [{}, {"tol": 1e-6}, {"method": "galerkin"}])

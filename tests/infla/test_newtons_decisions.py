@@ -1,5 +1,6 @@
 """Newton's decisions, by tables of plain figures."""
 
+import numpy as np
 import pytest
 
 from infla.solvers.nonlinear.steps import (
@@ -10,6 +11,7 @@ from infla.solvers.nonlinear.steps import (
     is_tolerable,
     jacobian_tolerance,
     judge,
+    locally_left,
     lowered_goal,
     may_be_last,
     step_tolerance,
@@ -94,3 +96,17 @@ def test_linear_convergence_is_tolerated_within_tol_or_half_the_digits():
     assert steady.are_linear() and not restless.are_linear()
     assert is_tolerable(steady, 1e-4, 1e-3, EPS) and is_tolerable(restless, 1e-9, None, EPS)
     assert not is_tolerable(restless, 1e-4, 1e-3, EPS)
+
+
+@pytest.mark.parametrize(
+    ("step", "before", "u", "left"),
+    [
+        ([1e-8, 1e-8], [1e-4, 1e-4], [1, 1], 1.6e-15),
+        ([1e-2, 1e-2], [1e6, 1e6], [1, 1e6], 8e-4),  # short beside max |u| alone
+        ([1e-2, 0], [1e-2, 1e6], [1e6, 1e6], 1e-2),  # it has shrunk only elsewhere
+        ([0, 0], [0, 0], [0, 1], 0),
+    ],
+)
+def test_what_is_left_where_it_is_worst(step, before, u, left):
+    found = locally_left(*(np.array(x, float) for x in (step, before, u)))
+    assert found == pytest.approx(left, rel=1e-3, abs=0)

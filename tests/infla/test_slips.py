@@ -66,7 +66,8 @@ def test_the_remedies_work():
     ],
 )
 def test_a_needless_condition_at_a_singular_end_is_named(attempt):
-    with pytest.raises((IllPosedError, ConvergenceError), match=r"[Rr]emove condition 1, at x = 0"):
+    words = r"[Rr]emove condition 1, at x = 0|condition 1 cannot hold at x = 0.*leave it out"
+    with pytest.raises((IllPosedError, ConvergenceError), match=words):
         attempt()
 
 

@@ -213,3 +213,9 @@ def test_a_small_mean_leaves_no_periodic_solution(mean):
             [(Integral(), 0)],
             space=Fourier((0, 2 * np.pi)),
         )
+
+
+def test_a_maximum_that_never_switches_stays_in_its_space():
+    f = Fun(np.exp, space=Legendre())
+    assert len({type(x.space) for x in np.maximum(f, 1).pieces}) == 1
+    assert np.maximum(f, 0).coefficients == pytest.approx(f.coefficients, abs=1e-15)

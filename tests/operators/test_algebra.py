@@ -133,7 +133,7 @@ def test_a_subclass_may_set_its_attributes_in_init():
         (lambda: D * D, TypeError, "A @ B"),
         (lambda: D + Evaluation(0), TypeError, "shapes"),
         (lambda: D + Banded({0: 1}), TypeError, "sequences"),
-        (lambda: D**-1, ValueError, "at least 0"),
+        (lambda: D**-1, ValueError, "needs 1 condition"),
         (lambda: D[:, :3], IndexError, "infinite"),
         (lambda: D[: 10**6, : 10**6], ValueError, "to_sparse"),
         (lambda: np.nan * D, IllPosedError, "finite"),

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import TypedDict, Unpack, overload
+from typing import TypedDict, Unpack, cast, overload
 
 import numpy as np
 
@@ -14,29 +15,45 @@ from infla.adaptive.effort import QUICK_WORK, allowing
 from infla.adaptive.progress import watching
 from infla.adaptive.qr import SingularError
 from infla.functions.applying import funs_in
-from infla.functions.fun import Data, Fun
+from infla.functions.fun import Data, Fun, Several
+from infla.functions.open_fun import REFUSES_SERIES, OpenFun
 from infla.operators.algebra.base import OnSequences, OnSystems, Operator
 from infla.operators.algebra.expressions import Identity, widened
-from infla.operators.numbers import DOUBLE, Array, Number, given, is_number, log10, show, whole
+from infla.operators.numbers import DOUBLE, Array, Number, given, log10, show, whole
 from infla.operators.numbers.domains import Domain
-from infla.operators.numbers.errors import ConvergenceError, IllPosedError, InflaError, warn
+from infla.operators.numbers.errors import ConvergenceError, InflaError, OpenEndError, warn
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
 from infla.problems.balance import balanced
-from infla.problems.conditions import Listed, parsed
+from infla.problems.conditions import Listed, is_equation, is_written, parsed, require_homogeneous
+from infla.problems.equations import Written
 from infla.problems.nodal import UnsuitedError
 from infla.problems.pencil import Pencil
+from infla.problems.polynomial import companion
 from infla.problems.problem import Problem, as_operator, common_setting
-from infla.solvers.choice import MANY_BLOCKS, is_tied, may_cut, starts_dear
+from infla.solvers.choice import (
+    MANY_BLOCKS,
+    SHARP,
+    SMOOTH_END,
+    has_singular_end,
+    is_tied,
+    may_cut,
+    starts_dear,
+)
 from infla.solvers.digits import to_digits
+from infla.solvers.eigen.discrete import discrete_pairs
 from infla.solvers.eigen.moves import fewest_columns
-from infla.solvers.eigen.pieces import ShiftedByPieces, search_by_pieces
-from infla.solvers.eigen.refine import Pair, Refinement
+from infla.solvers.eigen.pieces import ROOM, ShiftedByPieces, search_by_pieces
+from infla.solvers.eigen.refine import Pair, Refinement, nearest
 from infla.solvers.eigen.search import Cluster, search
-from infla.solvers.eigen.shifted import Factored, Shifted
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options
+from infla.solvers.eigen.shifted import Factored, Shifts
+from infla.solvers.ends.routing import routed
+from infla.solvers.ends.tabling import scaled
+from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.solver import Options
+from infla.solvers.pieces.linear import mesher_for
 from infla.solvers.report import DATA_ROUNDINGS, Report
-from infla.solvers.solutions import SequenceSolution, Solution
+from infla.solvers.solutions import SequenceSolution, Solution, packed
 
 DEFAULT_K, MAX_K = 6, 1000  # the first is SciPy's
 
@@ -65,11 +82,14 @@ def eigs(  # type: ignore[overload-overlap]
 ) -> tuple[Array, list[tuple[Solution, ...]]]: ...
 @overload
 def eigs(
-    L: Operator | Fun, bc: Listed = (), *others: object, **keywords: Unpack[Keywords]
+    L: Operator | Fun | Written,
+    bc: Listed | Written = (),
+    *others: object,
+    **keywords: Unpack[Keywords],
 ) -> tuple[Array, list[Solution]]: ...
 def eigs(  # type: ignore[misc]
-    L: Operator | Fun,
-    bc: Listed = (),
+    L: Operator | Fun | Written,
+    bc: Listed | Written = (),
     k: int = DEFAULT_K,
     M: Operator | Data | None = None,
     sigma: Number = 0,
@@ -89,11 +109,13 @@ def eigs(  # type: ignore[misc]
     Parameters
     ----------
     L, M
-        Linear operators, in the operator form. M is the identity by default, and may be singular.
+        Linear operators. M is the identity by default, and may be singular. Or L is the equation
+        as written, ``lambda x, u, value: ...``: linear in u, and a polynomial in the value.
     bc
-        Conditions, whose values must be zero.
+        Conditions, whose values must be zero; or ``lambda u, value: [...]``, of that same kind.
     k
-        How many values, counted with their multiplicities; at most 1,000.
+        How many values, counted with their multiplicities; at most 1,000. With a singular or
+        infinite end they are those of the discrete spectrum, and a warning says if it has fewer.
     sigma
         The point that they are nearest to. It may be an eigenvalue.
     domain, space, digits, max_n, split, progress
@@ -129,56 +151,86 @@ def eigs(  # type: ignore[misc]
     >>> bool(functions[0].report.eigenvalue_error < 1e-13)
     True
     """
+    count = 0  # of the user's unknowns, if the pencil has more
+    if is_equation(L) or is_written(bc):
+        L, M, bc, count = companion(L, M, bc, domain, space, whole(k, "k", 1))
     operator, conditions = as_operator(L), parsed(bc)
     mass = widened(as_operator(Identity() if M is None else M), operator._signature.columns)
-    for index, (_, value) in enumerate(conditions):
-        if not is_number(value) or value != 0:
-            raise IllPosedError(
-                f"condition {index + 1} has the value {value}, but those of an eigenvalue problem "
-                "must be 0, as in dirichlet(0)."
-            )
+    require_homogeneous(conditions)
     if (k := whole(k, "k", 1)) > MAX_K:
         raise ValueError(f"k is limited to {MAX_K}. Take the values in batches, by moving sigma.")
     limit = None if max_n is None else whole(max_n, "max_n", fewest_columns(k))
     operators = [operator, mass, *(x for x, _ in conditions)]
     setting = common_setting(operators, [], domain, space)
+    units, target = (1.0,) * operator._signature.columns, DOUBLE.number(given(sigma, "sigma"))
+    pencil = Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units)
+    by_pieces = digits is None and may_cut(Options(split=split), ULTRASPHERICAL, setting.space)
+    plain = partial(_by_series, pencil, k, target, limit, digits, split, by_pieces)
+    with watching("eigenvalues", progress):
+        with_ends = partial(discrete_pairs, pencil, k, target, limit)
+        pairs = routed(plain, with_ends) if by_pieces else plain()
+    pairs = [own_part(x, count) for x in pairs] if count else pairs
+    _require_some(pairs)
+    if digits is None:
+        _warn_of_doubts(pairs)
+    return _result(pairs)
+
+
+def _by_series(
+    pencil: Pencil,
+    k: int,
+    sigma: complex,
+    limit: int | None,
+    digits: int | None,
+    split: bool,
+    by_pieces: bool,
+) -> list[Pair]:
+    """The pairs, if no end is open."""
+    operators, setting = [pencil.L, pencil.M, *(x for x, _ in pencil.conditions)], pencil.setting
     if split and not any(is_tied(x) for own in operators for x in own._walk()):
         setting = setting.with_cuts(funs_in(operators))
-    units = (1.0,) * operator._signature.columns
-    by_pieces = digits is None and may_cut(Options(split=split), ULTRASPHERICAL, setting.space)
     with using(DOUBLE):
-        pencil = balanced(Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units))
-    target = DOUBLE.number(given(sigma, "sigma"))
+        pencil = balanced(replace(pencil, setting=setting))
 
-    def rank(pair: Pair) -> tuple[Number, ...]:
-        """The distance, rounded so that ties are broken alike at every precision."""
-        return float(f"{float(abs(pair.value - target)):.13e}"), pair.value.real, pair.value.imag
+    def problem() -> Problem:
+        return Problem(pencil.L - sigma * pencil.M, pencil.conditions, setting)
 
     def attempt(_: object) -> list[Pair]:
         pairs = [x for cluster in clusters for x in Refinement(at, cluster, limit).pairs()]
-        return sorted(pairs, key=rank)[:k]
+        return nearest(pairs, sigma)[:k]
 
-    with watching("eigenvalues", progress):
-        with using(DOUBLE):
-            try:
-                clusters, at = _found(pencil, k, target, limit, by_pieces)
+    with using(DOUBLE):
+        if REFUSES_SERIES.get() and _may_be_singular(pencil) and has_singular_end(problem()):
+            with suppress(ConvergenceError), allowing(QUICK_WORK):
+                limit = limit or max(SMOOTH_END, ROOM * fewest_columns(k)) * problem().matrix.stride
+                clusters, at = _found(pencil, k, sigma, limit, False)
                 rough = attempt(None)
-            except ConvergenceError as error:
-                with suppress(InflaError):
-                    problem = Problem(pencil.L - target * pencil.M, pencil.conditions, setting)
-                    error.args = (f"{error}{problem.singular_hint()}",)
-                raise
-        _require_some(rough)
-        if digits is None:
-            pairs = rough if working().is_double else attempt(None)
-            _warn_of_doubts(pairs)
-        else:
-            try:
-                pairs = to_digits(attempt, digits, _confirmed)
-            except ConvergenceError as error:
-                error.partial = error.partial and _result(np.atleast_1d(error.partial).tolist())
-                raise
-    return _result(pairs)
+                if all(x.report.error <= SHARP * x.report._size for x in rough):
+                    return rough
+            raise OpenEndError("the eigenfunctions are not smooth at a singular end.")
+        try:
+            clusters, at = _found(pencil, k, sigma, limit, by_pieces)
+            rough = attempt(None)
+        except ConvergenceError as error:
+            with suppress(InflaError):
+                error.args = (f"{error}{problem().singular_hint()}",)
+            raise
+    if digits is None and working().is_double:
+        return rough
+    _require_some(rough)
+    if digits is None:
+        return attempt(None)
+    try:
+        return to_digits(attempt, digits, _confirmed)
+    except ConvergenceError as error:
+        error.partial = error.partial and _result(np.atleast_1d(error.partial).tolist())
+        raise
+
+
+def _may_be_singular(pencil: Pencil) -> bool:
+    """Whether it has variable coefficients, and so few pieces that its structure is soon read."""
+    blocks = len(pencil.units) * (len(pencil.setting.mesh) - 1)
+    return blocks <= MANY_BLOCKS and bool(funs_in([pencil.L]))
 
 
 def _found(
@@ -187,8 +239,9 @@ def _found(
     """The clusters, and how to factor the pencil beside each: by the cheaper solver, if it can."""
 
     def on_pieces() -> tuple[list[Cluster], Callable[[Number], Factored]]:
-        clusters, mesher = search_by_pieces(pencil, k, sigma, max_n)
-        return clusters, partial(ShiftedByPieces, pencil, mesher)
+        mesher = mesher_for(pencil.setting, data, count, max_n)
+        at = partial(ShiftedByPieces, pencil, mesher)
+        return search_by_pieces(pencil, k, sigma, mesher, at), at
 
     data, count = funs_in([pencil.L, pencil.M]), len(pencil.units)
     if by_pieces and starts_dear(pencil.setting, count, data, data):
@@ -197,12 +250,27 @@ def _found(
         with suppress(UnsuitedError, *[SingularError, ConvergenceError] * few):
             return on_pieces()
     try:
-        return search(pencil, k, sigma, max_n), partial(Shifted, pencil)
+        return search(pencil, k, sigma, max_n), Shifts(pencil)
     except ConvergenceError:
         with suppress(UnsuitedError, InflaError), allowing(QUICK_WORK):
             if by_pieces:
                 return on_pieces()
         raise
+
+
+def own_part(pair: Pair, count: int) -> Pair:
+    """A pair with its first so many unknowns alone, and those of unit norm."""
+    if not isinstance(pair.function, Several) or len(pair.function) == count:
+        return pair
+    functions, found = cast(Sequence[Solution], pair.function[:count]), []
+    with using(pair.report._arithmetic):
+        length = sum(u.norm() ** 2 for u in functions) ** 0.5
+        for u in functions:
+            report = u.report._with(
+                [x / length for x in u.report._parts.values()], u.report._size / length
+            )
+            found.append(scaled(u, 1 / length, report))
+    return replace(pair, function=packed(found), report=found[0].report)
 
 
 def _result(pairs: list[Pair]) -> tuple[Array, Sequence[object]]:
@@ -241,10 +309,12 @@ def _warn_of_doubts(pairs: list[Pair]) -> None:
             doubtful.append(pair)
     if doubtful:
         worst = max(doubtful, key=lambda x: x.report.eigenvalue_error / x.scale)
+        first = worst.function[0] if isinstance(worst.function, Several) else worst.function
         cause = (
             "Some data were computed at a lower precision: build them inside precision(...)."
             if worst.report._bits < math.inf
-            else "They are defective, or sensitive to the operator's rounding. Pass digits=."
+            else "They are defective, or sensitive to the operator's rounding."
+            + " Pass digits=." * (not isinstance(first, OpenFun))
         )
         warn(
             f"{len(doubtful)} of {len(pairs)} eigenvalues have lost many digits: the worst, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import cast
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from infla.adaptive.estimate import MEASURED, Perturbations
 from infla.adaptive.qr import MAX_BYTES, TooLongError
-from infla.functions.applying import funs_in
 from infla.functions.fun import Fun
 from infla.operators.matrices.bands import CHUNK
 from infla.operators.numbers import DOUBLE, Array, Number, largest, norm, padded
@@ -41,7 +41,7 @@ from infla.solvers.eigen.search import (
 )
 from infla.solvers.eigen.shifted import Factored, Part
 from infla.solvers.linear.solver import Options
-from infla.solvers.pieces.linear import chopped, collocated, mesher_for, rows_of
+from infla.solvers.pieces.linear import chopped, collocated, rows_of
 from infla.solvers.pieces.meshing import MAX_ROUNDS, Mesher, parts_for, posed_on
 from infla.solvers.pieces.system import Collocated, weights_of
 
@@ -50,7 +50,7 @@ ROOM = 2  # times the columns of a Krylov space: the fewest that a mesh must hav
 LEADING = 256  # coefficients of the whole series, among which the one that sets the sign is sought
 
 
-def _posed(pencil: Pencil, shift: Number, mesher: Mesher) -> Collocated:
+def posed_at(pencil: Pencil, shift: Number, mesher: Mesher) -> Collocated:
     zeros = [Fun(0, pencil.setting.mesh[:: len(pencil.setting.mesh) - 1])] * len(pencil.units)
     return posed_on(
         mesher, partial(collocated, pencil.L - shift * pencil.M, zeros, pencil.conditions), True
@@ -62,7 +62,7 @@ class ShiftedByPieces(Factored):
 
     def __init__(self, pencil: Pencil, mesher: Mesher, shift: Number) -> None:
         self.shift, self.units = shift, pencil.units
-        self.system = system = _posed(pencil, shift, mesher)
+        self.system = system = posed_at(pencil, shift, mesher)
         self.inverse, self.gauges = system.inverse, system.gauges
         self.m, self.columns = system.inverse.m, system.inverse.n
         self.weights = weights_of(rows_of(pencil.M, system.nodes))
@@ -73,7 +73,7 @@ class ShiftedByPieces(Factored):
 
     def natural_scale(self) -> float:
         """The size of a change in the shift that surely matters to a smooth function."""
-        length = np.ptp(self.system.nodes.mesh)
+        length = 2 * self.system.nodes.half.sum()
         own, mass = (
             sum(np.abs(a).min() / length**k for (*_, k), a in x.items())
             for x in (self.system.weights, self.weights)
@@ -156,7 +156,7 @@ def _nearest(shifted: ShiftedByPieces, count: int, k: int) -> tuple[Array, Array
     return shifted.shift + 1 / found.values[order] / unit, found.vectors[:, order].T, crowd
 
 
-def _cut_for(
+def cut_for(
     pencil: Pencil,
     shifted: ShiftedByPieces,
     mesher: Mesher,
@@ -173,21 +173,20 @@ def _cut_for(
     if tail > STEADY_TAIL or tail < before / 2:  # else the tails are noise
         mesher.cut(np.where(own > RESOLVED, parts_for(own, np.ones(1), np.array(RESOLVED)), 1))
     for value in values[[values.real.argmin(), values.real.argmax()]] if tail < SHOWN else ():
-        _posed(pencil, complex(value) if value.imag else float(value.real), mesher)
+        posed_at(pencil, complex(value) if value.imag else float(value.real), mesher)
     return tail
 
 
 def search_by_pieces(
-    pencil: Pencil, k: int, sigma: complex, max_n: int | None
-) -> tuple[list[Cluster], Mesher]:
-    """Clusters that hold the k values nearest sigma, and their mesh."""
-    data = funs_in([pencil.L, pencil.M])
-    mesher, count = mesher_for(pencil.setting, data, len(pencil.units), max_n), values_sought(k)
-    offset, moves, tail = OFFSET * ShiftedByPieces(pencil, mesher, sigma).natural_scale(), 0, np.inf
+    pencil: Pencil, k: int, sigma: complex, mesher: Mesher, at: Callable[[Number], ShiftedByPieces]
+) -> list[Cluster]:
+    """Clusters that hold the k values nearest sigma, from the factors `at` shifts on a mesh."""
+    count = values_sought(k)
+    offset, moves, tail = OFFSET * at(sigma).natural_scale(), 0, np.inf
     for _ in range(MAX_ROUNDS):
         pieces = len(mesher.mesh) - 1
         mesher.cut(np.full(pieces, -(-ROOM * fewest_columns(count) // (pieces * mesher.count))))
-        shifted = ShiftedByPieces(pencil, mesher, beside(sigma, offset))
+        shifted = at(beside(sigma, offset))
         values, vectors, crowd = _nearest(shifted, count, k)
         wanted, distances = np.argsort(np.abs(values - sigma))[:k], np.abs(values - shifted.shift)
         reach, radius = (
@@ -203,15 +202,13 @@ def search_by_pieces(
             )
             continue
         mesh = mesher.mesh
-        tail = _cut_for(pencil, shifted, mesher, values[wanted], vectors[wanted], tail)
+        tail = cut_for(pencil, shifted, mesher, values[wanted], vectors[wanted], tail)
         if len(mesher.mesh) > len(mesh):
             continue
         match coverage(reach, radius, offset * (moves < MAX_MOVES), abs(sigma), bool(crowd)):
             case Coverage.WHOLE:
                 mesher.is_final = True
-                return clusters_of(
-                    values, vectors, wanted, reach - distances, shifted.columns
-                ), mesher
+                return clusters_of(values, vectors, wanted, reach - distances, shifted.columns)
             case Coverage.OFF_CENTRE:
                 offset, moves = offset / NEARER, moves + 1
             case Coverage.TIED if not crowd and count <= 2 * k + MAX_TIES:

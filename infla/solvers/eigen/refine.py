@@ -34,7 +34,7 @@ from infla.solvers.eigen.search import Cluster
 from infla.solvers.eigen.shifted import Factored
 from infla.solvers.linear.solver import Options
 from infla.solvers.report import Lazy, Report
-from infla.solvers.solutions import Unknown, packed, with_report
+from infla.solvers.solutions import Unknown, packed
 
 ASIDE = 10  # times its width: how far the shift stands from a cluster
 SIMPLE_OFFSET, CLUSTER_OFFSET = 1e-9, 1e-4  # of the gap, at least: the contraction of each step
@@ -54,6 +54,14 @@ class Pair:
     function: Unknown | Several[Unknown]
     report: Report
     scale: Number
+
+
+def nearest(pairs: list[Pair], sigma: complex) -> list[Pair]:
+    """In order of distance, which is rounded so that ties are broken alike at every precision."""
+    return sorted(
+        pairs,
+        key=lambda x: (float(f"{float(abs(x.value - sigma)):.13e}"), x.value.real, x.value.imag),
+    )
 
 
 def _stacked(vectors: list[Array]) -> Array:
@@ -187,13 +195,11 @@ class Refinement:
             eigenvalue_error=export(arithmetic.number(error)),
         )
         results = []
-        for (own, lost, evaluation), gauge, unit in zip(
-            shifted.unknowns(u), shifted.gauges, shifted.units
-        ):
+        for part, gauge, unit in zip(shifted.unknowns(u), shifted.gauges, shifted.units):
             errors = (
                 unit * spread / 2,
-                unit * self.slip * weight + lost,
-                unit * (spread + NOISE * arithmetic.eps * top) / 2 + evaluation,
+                unit * self.slip * weight + part.lost,
+                unit * (spread + NOISE * arithmetic.eps * top) / 2 + part.evaluation,
             )
-            results.append(with_report(own, report._with(errors, gauge.peak(u)[0]), shifted.cuts))
+            results.append(shifted.finished(part, report._with(errors, gauge.peak(u)[0])))
         return Pair(value, packed(results), results[0].report, scale)

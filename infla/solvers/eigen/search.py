@@ -84,8 +84,15 @@ def _failure(reason: str) -> ConvergenceError:
     )
 
 
+def _table(shifted: Shifted, n: int) -> Array:
+    """(L - shift M)^-1 M in n columns, as a matrix."""
+    qr, masses = shifted.qr, shifted.mass.columns(n)
+    right = np.hstack([np.zeros((n, qr.matrix.top)), masses])
+    return qr.solve(padded(right, n + qr.m, DOUBLE, -1), n).T
+
+
 def _resolvent(shifted: Shifted, n: int) -> tuple[Map, float]:
-    """(L - shift M)^-1 M in n columns, over a unit: ARPACK's tests are partly absolute."""
+    """That map, over a unit: ARPACK's tests are partly absolute."""
     qr, rows = shifted.qr, n + shifted.qr.m
 
     def solved(x: Array) -> Array:
@@ -104,8 +111,7 @@ def _nearest(shifted: Shifted, n: int, count: int, k: int) -> Nearest:
     resolvent, unit = _resolvent(shifted, n)
     found = resolvent.dominant(count, k) if n > max(SMALL, DENSE_SHARE * count) else None
     if found is None or (found.crowd and n <= MAX_DENSE):
-        masses = [padded(shifted.times_mass(x), n + shifted.qr.m, DOUBLE) for x in np.eye(n)]
-        found = Dominant(*scipy.linalg.eig(shifted.qr.solve(np.array(masses), n).T / unit))
+        found = Dominant(*scipy.linalg.eig(_table(shifted, n) / unit))
     sizes = np.abs(found.values)
     order = np.argsort(-sizes)[:count]
     order = order[sizes[order] > INFINITE * sizes.max(initial=0)]

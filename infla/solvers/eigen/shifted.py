@@ -14,15 +14,20 @@ from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED, Gauge, Perturbations
 from infla.adaptive.inverse import Inverse
 from infla.adaptive.matrix import AlmostBanded
+from infla.functions.ends.tables import Table
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, largest, norm, support
+from infla.operators.numbers import Array, Number, largest, norm, summed, support
 from infla.operators.numbers.domains import Point
+from infla.operators.numbers.precision import working
 from infla.operators.spaces.forms import BlockForm
 from infla.operators.spaces.series import Pieces
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
 from infla.solvers.linear import uncertainty
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options
+from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.solver import Options, Solver
+from infla.solvers.report import Report
+from infla.solvers.solutions import Unknown, with_report
 
 UNDERSTATED = 1000  # by which an image's forecast size is lowered, to set its tolerance
 
@@ -33,6 +38,7 @@ class Part(NamedTuple):
     pieces: Pieces
     lost: Number
     evaluation: Number
+    table: Table | None = None  # in place of the pieces, if an end is open
 
 
 class Factored(Protocol):
@@ -86,6 +92,10 @@ class Factored(Protocol):
     def unknowns(self, u: Array) -> list[Part]:
         """The functions in a vector."""
 
+    def finished(self, part: Part, report: Report) -> Unknown:
+        """One of them, as users get it."""
+        return with_report(part.pieces, report, self.cuts)
+
 
 class Shifted(Factored):
     """That by the adaptive QR, at the working precision."""
@@ -98,8 +108,8 @@ class Shifted(Factored):
         self.solver = ULTRASPHERICAL.solver(problem)
         self.qr, self.arithmetic = self.solver.qr, problem.arithmetic
         self.inverse, self.gauges, self.m = self.qr, self.solver.gauges, self.qr.m
-        self.cuts = pencil.setting.cuts
-        own = block_form(problem.split(pencil.M), problem.spaces, problem.spaces)
+        self.cuts, self.base, self.mass_grid = pencil.setting.cuts, shift, problem.split(pencil.M)
+        own = block_form(self.mass_grid, problem.spaces, problem.spaces)
         ranges = problem.equations.ranges
         entries = {(i, j): form.into(ranges[i]) for (i, j), form in own.entries.items()}
         self.mass = AlmostBanded(BlockForm(entries, problem.spaces, ranges), [], self.arithmetic)
@@ -113,9 +123,14 @@ class Shifted(Factored):
         return image[: support(image) or 1]
 
     def moved(self, shift: Number) -> Shifted:
-        """The same pencil at a shift nearby, for the search: only its QR is new."""
-        other = copy.copy(self)
-        other.shift, other.qr = shift, self.qr.shifted(shift - self.shift, self.mass)
+        """The same pencil at another shift, with the rows that are at hand.
+
+        The two shifts stand in terms of their own, so the new one should not be far the smaller.
+        """
+        other, matrix = copy.copy(self), self.problem.matrix.minus(shift - self.base, self.mass)
+        other.shift, other.solver = shift, Solver(replace(self.solver.scheme, matrix=matrix))
+        other.inverse = other.qr = other.solver.qr
+        other.m = other.qr.m
         return other
 
     def is_real(self) -> bool:
@@ -138,7 +153,13 @@ class Shifted(Factored):
         return max(self.solver.tails(*self.last)) / norm(self.last[0].u)
 
     def perturbations(self, f: Array, u: Array) -> Perturbations:
-        doubt = uncertainty.operator_doubt(self.solver.scheme, self.solver.scheme.blocks(u))
+        scheme, blocks = self.solver.scheme, self.solver.scheme.blocks(u)
+        doubt = uncertainty.operator_doubt(scheme, blocks)
+        if self.shift != self.base:
+            more = uncertainty.operator_doubt(scheme, blocks, self.mass_grid, conditions=False)
+            if more is not None:
+                more = more * (self.base - self.shift)
+                doubt = more if doubt is None else summed(doubt, more, self.arithmetic)
         return Perturbations.of(
             self.qr.matrix, f, u, (None, doubt), uncertainty.entry_eps(self.problem)
         )
@@ -169,3 +190,19 @@ class Shifted(Factored):
         own, mass = (x.products(u)[1][x.top :] for x in (self.qr.matrix, self.mass))
         sizes = [(largest(own[e::stride]), largest(mass[e::stride])) for e in range(stride)]
         return min((float(a / b) for a, b in sizes if a and b), default=1.0)
+
+
+class Shifts:
+    """The factors at any shift. Each starts from an earlier one of no larger size, if it can."""
+
+    def __init__(self, pencil: Pencil) -> None:
+        self.pencil = pencil
+        self.least: Shifted | None = None
+
+    def __call__(self, shift: Number) -> Shifted:
+        least = self.least
+        is_alike = least and least.arithmetic is working() and (shift.imag or not least.shift.imag)
+        if least and is_alike and abs(least.shift) <= abs(shift):
+            return least.moved(shift)
+        self.least = Shifted(self.pencil, shift)
+        return self.least

@@ -13,10 +13,11 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.space import Space
 from infla.problems.conditions import Conditions, Listed
-from infla.problems.problem import Problem, Setting, posed
-from infla.solvers.linear.solver import ULTRASPHERICAL, Options
+from infla.problems.problem import Problem, Setting, listed, posed
+from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.solver import Options
 from infla.solvers.report import NEARLY_ALL, warn_if_inaccurate
-from infla.solvers.solutions import packed
+from infla.solvers.solutions import like_data, packed
 
 
 class Factorization:
@@ -61,7 +62,7 @@ class Factorization:
             solutions = self._solver.solve(sides, numbers, Options())
         finer = asked.bits > problem.arithmetic.bits
         warn_if_inaccurate([u.report for u in solutions], asked.eps**NEARLY_ALL if finer else None)
-        return packed(solutions)
+        return packed(like_data(solutions, listed(f, problem.count)))
 
 
 def factorize(

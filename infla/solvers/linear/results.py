@@ -9,7 +9,7 @@ import numpy as np
 from infla.adaptive.estimate import Parts
 from infla.adaptive.stopping import Outcome
 from infla.functions.roughness import advice
-from infla.operators.numbers import Array, Number, norm, show
+from infla.operators.numbers import Arithmetic, Array, Number, norm, show
 from infla.operators.numbers.arithmetic import TINY
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.spaces.series import Series
@@ -56,7 +56,14 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     problem, sweep, n = scheme.problem, outcome.sweep, len(outcome.u)
     residual = show(sweep.residual(n) / sweep.residual(0), 2)
     blocks = scheme.blocks(outcome.u)
-    report = Report(n, n, sweep.qr.m, problem.arithmetic, Lazy.of(math.inf), history(outcome))
+    report = Report(
+        n,
+        n,
+        sweep.qr.m,
+        problem.arithmetic,
+        Lazy.of(math.inf),
+        history(outcome, problem.arithmetic),
+    )
     sizes = [Gauge(scheme, j).peak(outcome.u, SAMPLED)[0] for j in range(problem.count)]
     parts = [Parts(0, math.inf, 0, 0)] * problem.count
     best = unknowns(problem, blocks, list(map(len, blocks)), parts, sizes, 1, report)
@@ -87,7 +94,7 @@ def failure(scheme: Scheme, outcome: Outcome, at_default_limit: bool) -> Excepti
     )
 
 
-def history(outcome: Outcome) -> Lazy[Array]:
+def history(outcome: Outcome, precision: Arithmetic) -> Lazy[Array]:
     """The relative residual for each number of columns, from Q^H f."""
     tail, n, arithmetic = outcome.tail(), len(outcome.u), outcome.sweep.qr.arithmetic
 
@@ -96,6 +103,6 @@ def history(outcome: Outcome) -> Lazy[Array]:
         norms = (
             np.hypot.accumulate(sizes) if arithmetic.is_double else np.cumsum(sizes * sizes) ** 0.5
         )
-        return arithmetic.export(norms[::-1][: n + 1] / (norms[-1] or 1))
+        return precision.export(precision.array(norms[::-1][: n + 1] / (norms[-1] or 1)))
 
     return Lazy(residuals)

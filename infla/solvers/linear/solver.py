@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from infla.adaptive.chopping import cut
 from infla.adaptive.estimate import Estimate, Parts, Perturbations, blur, estimate, magnification
@@ -23,14 +22,11 @@ from infla.operators.numbers import (
     padded,
     summed,
     support,
-    whole,
 )
 from infla.operators.numbers.errors import ConvergenceError
-from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Series
-from infla.problems.problem import Problem
 from infla.solvers.linear import results, uncertainty
-from infla.solvers.linear.schemes import Gauge, Scheme, ultraspherical_scheme
+from infla.solvers.linear.schemes import Gauge, Scheme
 from infla.solvers.linear.uniqueness import is_undetermined, require_no_polynomial_kernel
 from infla.solvers.report import Lazy, Report
 from infla.solvers.solutions import Unknown
@@ -164,7 +160,7 @@ class Solver:
             blocks = self.scheme.blocks(u)
             sizes = [gauge.peak(u, results.SAMPLED)[0] for gauge in self.gauges]
             scales = list(map(max, sizes, options.reference or sizes))
-            errors = self._estimate(f, u, blocks, doubt, options)
+            errors = self.estimate(qr, f, u, doubt, options)
             if options.n or is_refined(errors, options.tol, scales):
                 break
             if attempt == REFINEMENTS - 1:  # factors that cannot mend a solution cannot judge it
@@ -184,8 +180,8 @@ class Solver:
             min(k, len(u)) if options.n else k,
             self.qr.m,
             arithmetic,
-            Lazy(lambda: arithmetic.export(effective_condition(qr, f, u, k))),
-            _residuals=results.history(outcome),
+            Lazy(lambda: arithmetic.export(self.condition(qr, f, u, k))),
+            _residuals=results.history(outcome, arithmetic),
             _remedy="" if options.n else results.SLOW,
             _bits=uncertainty.coarsest_bits(problem, [*sides, *values]),
         )
@@ -193,6 +189,10 @@ class Solver:
         kept = [len(block) for block in blocks] if options.n else lengths
         growth = np.inf if undetermined else growth
         return results.unknowns(problem, blocks, kept, parts, sizes, growth, report)
+
+    def condition(self, qr: AdaptiveQR, f: Array, u: Array, k: int) -> Number:
+        """The effective condition number, from the factors that gave u."""
+        return effective_condition(qr, f, u, k)
 
     def _probe_limit(self, n: int, options: Options) -> int:
         """The most columns to spend on perturbed problems, which may have no smooth solution."""
@@ -204,24 +204,35 @@ class Solver:
         timely = min(timely, self.problem.space.longest(DOUBLE))
         return max(timely, n, SINGULAR_PROBE * qr.matrix.stride)
 
-    def _estimate(
-        self, f: Array, u: Array, blocks: list[Array], doubt: Array, options: Options
+    def estimate(
+        self, qr: AdaptiveQR, f: Array, u: Array, doubt: Array, options: Options
     ) -> Estimate:
+        """The errors of u, which the factors `qr` gave."""
         unit = largest(u)
         if SAFE[0] < unit < SAFE[1] or not unit or not self.arithmetic.is_double:
             unit = 1
         else:
-            f, u, doubt, blocks = f / unit, u / unit, doubt / unit, [c / unit for c in blocks]
+            f, u, doubt = f / unit, u / unit, doubt / unit
+        blocks = self.scheme.blocks(u)
         if (count := len(self.problem.rows)) > self.qr.matrix.top:
             slip = uncertainty.basis_doubt(
                 self.scheme, blocks[0], padded(f, count, self.arithmetic)
             )
             doubt = summed(doubt, slip, self.arithmetic)
         doubts = doubt, uncertainty.operator_doubt(self.scheme, blocks)
-        eps, limit = uncertainty.entry_eps(self.problem), self._probe_limit(len(u), options)
+        eps = uncertainty.entry_eps(self.problem)
         eps, bias = (BASIS_ROUNDINGS * eps, BASIS_BIAS) if self.scheme.basis else (eps, 0)
         wrong = Perturbations.of(self.qr.matrix, f, u, doubts, eps)
         wrong.bias = bias
+        result = self.estimate_from(wrong, u, options)
+        if unit == 1:
+            return result
+        parts = [Parts(*(x * unit for x in part)) for part in result.parts]
+        return replace(result, parts=parts, correction=result.correction * unit)
+
+    def estimate_from(self, wrong: Perturbations, u: Array, options: Options) -> Estimate:
+        """What some perturbations do to u."""
+        limit, count = self._probe_limit(len(u), options), len(self.problem.rows)
         if self.problem.space.has_points:
             blur(wrong.weights[count : count + BLURRED_ROWS], self.qr.matrix.stride)
         try:
@@ -234,55 +245,6 @@ class Solver:
                 raise
             return Estimate([Parts(np.inf, 0, 0, 0)] * len(self.gauges), u, 0, u)
         if self.scheme.basis is not None:  # forming u = K v rounds too
-            forming = eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
+            forming = wrong.eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
             result.parts[0] = result.parts[0]._replace(rounding=result.parts[0].rounding + forming)
-        if unit == 1:
-            return result
-        parts = [Parts(*(x * unit for x in part)) for part in result.parts]
-        return replace(result, parts=parts, correction=result.correction * unit)
-
-
-def checked_size(n: object, problem: Problem) -> int:
-    """A fixed size, which must leave room for the conditions and a row of each equation."""
-    return whole(n, "n", problem.matrix.top + problem.matrix.stride)
-
-
-@dataclass(frozen=True)
-class Method:
-    """A discretisation that runs through the adaptive QR."""
-
-    name: str
-    discretised: Callable[[Problem], Scheme] = ultraspherical_scheme
-
-    def require_scalar(self, problem: Problem) -> None:
-        """Raise unless the problem is one equation on one interval, or the method takes any."""
-        if self is not ULTRASPHERICAL and problem.spaces != [chebyshev(problem.mesh)]:
-            raise ValueError(
-                f'method="{self.name}" takes one equation on one interval. For systems, '
-                "breakpoints, sequences and other spaces, leave out method=."
-            )
-
-    def solver(self, problem: Problem) -> Solver:
-        """The problem's solver."""
-        self.require_scalar(problem)
-        return Solver(self.discretised(problem))
-
-    def solve(
-        self, problem: Problem, sides: list[Series], values: list[Series], options: Options
-    ) -> list[Unknown]:
-        """The solutions, with their reports."""
-        if options.n is not None:
-            options = replace(options, n=checked_size(options.n, problem))
-        return self.solver(problem).solve(sides, values, options)
-
-    def system(
-        self, problem: Problem, sides: list[Series], values: list[Series], n: int
-    ) -> tuple[scipy.sparse.csr_array, Array]:
-        """The n x n matrix and the right-hand side."""
-        solver = self.solver(problem)
-        solver.qr.require(n)
-        f = padded(solver.right_side(sides, values), n, DOUBLE)
-        return solver.scheme.matrix.to_sparse(n), f
-
-
-ULTRASPHERICAL = Method("ultraspherical")
+        return result

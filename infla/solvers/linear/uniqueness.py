@@ -27,18 +27,28 @@ def weakest(qr: AdaptiveQR, n: int) -> tuple[Array, Number]:
     return y[0] / unit, 1 / unit
 
 
-def null_vector(qr: AdaptiveQR, n: int) -> Array | None:
-    """A vector that A maps to its own rounding error, if n columns hold one."""
+def _weakest_share(qr: AdaptiveQR, n: int) -> tuple[Array, Number]:
     (y, image), scales = weakest(qr, n), qr.scales(n)
     _, size = qr.matrix.products(y)
-    return y if image <= NULL * qr.arithmetic.eps * norm(size[: len(scales)] * scales) else None
+    return y, qr.arithmetic.eps * norm(size[: len(scales)] * scales) / image
+
+
+def rounding_share(qr: AdaptiveQR, n: int) -> Number:
+    """How much of the least image that n columns give may be rounding."""
+    return _weakest_share(qr, n)[1]
+
+
+def null_vector(qr: AdaptiveQR, n: int) -> Array | None:
+    """A vector that A maps to its own rounding error, if n columns hold one."""
+    y, share = _weakest_share(qr, n)
+    return y if share * NULL >= 1 else None
 
 
 def is_undetermined(problem: Problem, qr: AdaptiveQR, f: Array, n: int) -> bool:
     """Look for a null vector where neither the count of conditions nor the data rule it out."""
     regular = problem.structure.regular
     if regular and problem.space.is_periodic:  # nothing couples the data to a resonant wave
-        n = _last_turning_point(qr, n, problem.space.longest(qr.arithmetic))
+        n = last_turning_point(qr, n, problem.space.longest(qr.arithmetic))
     elif regular and largest(f):
         return False
     generic = qr.arithmetic.array(noise.pattern(qr.m + 4, 5, 1)[0])
@@ -69,7 +79,7 @@ def is_undetermined(problem: Problem, qr: AdaptiveQR, f: Array, n: int) -> bool:
     return True
 
 
-def _last_turning_point(qr: AdaptiveQR, n: int, limit: int) -> int:
+def last_turning_point(qr: AdaptiveQR, n: int, limit: int) -> int:
     """A size from n on, past which the highest derivative rules the rows."""
     far, size = 2 * limit * qr.matrix.stride, grid_size(n // qr.matrix.stride) * qr.matrix.stride
     while size < limit and qr.is_quick(size) and qr.matrix.drift(size, far) > RULED:

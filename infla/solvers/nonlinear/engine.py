@@ -14,7 +14,8 @@ from infla.problems.equations import Equations, Linearisation
 from infla.problems.nodal import UnsuitedError
 from infla.problems.problem import Setting
 from infla.solvers.choice import MANY_BLOCKS, may_cut, starts_dear
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options
+from infla.solvers.linear.method import ULTRASPHERICAL, Method
+from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.iterates import bare
 from infla.solvers.nonlinear.newton import Newton, NewtonError, OutgrownError
 from infla.solvers.nonlinear.paths import NEAR_PATH, by_viscosity, marched_by_pieces
@@ -62,7 +63,8 @@ class Engine:
             except UnsuitedError:
                 self.by_pieces = False
             except NewtonError:  # a few long series are another chance, and keep any symmetry
-                if len(start) * (len(self.setting.with_cuts(self.data).mesh) - 1) > MANY_BLOCKS:
+                blocks = len(start) * (len(self.setting.with_cuts(self.data).mesh) - 1)
+                if blocks > MANY_BLOCKS or equations.deflation:
                     raise
                 self.by_pieces = False
         return self._on_series(equations, start, patience, expected, False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,12 +11,12 @@ import numpy as np
 from infla.adaptive.chopping import cut
 from infla.functions.action import evaluated
 from infla.functions.fun import Data, Fun
-from infla.operators.numbers import DOUBLE, Number, is_number
+from infla.operators.numbers import DOUBLE, Array, Number, is_number
 from infla.operators.numbers.domains import Mesh, Point, distance, from_unit, intervals, merged
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.chebyshev import chebyshev
-from infla.operators.spaces.series import Series, Tracking
+from infla.operators.spaces.series import Series, Tracking, piecewise
 from infla.operators.spaces.transforms import grid, grid_size, to_coefficients
 from infla.problems.equations import Equations
 
@@ -26,7 +27,7 @@ LEAST_REFIT = 16  # points, so that a kink inside a piece is seen
 SLIVER = 0.4  # the power of eps, times the domain, below which a piece is too thin to keep
 SMOOTH = np.array([1, 0.3, 0.2])  # an error with no symmetry and no root
 WORTHWHILE, SLACK = 0.7, 16  # of the bandwidth, after cutting; times tol, for the cut's rounding
-DWARFED = 1e-3  # of the largest value: below this, a nonlinearity may act on a scale of its own
+STRETCHES, PROBES = 12, 8  # on which contraction is measured, and the points that span each
 
 
 def bare(u: Fun, tracking: Tracking = Tracking.NONE) -> Fun:
@@ -90,14 +91,12 @@ def are_long(functions: list[Fun]) -> bool:
     return longest * DOUBLE.bits > LONG * working().bits
 
 
-def spans_decades(u: Fun) -> bool:
-    """Whether u is dwarfed by its largest value on some piece, or at a quarter of its nodes."""
-    rows = [
-        x.space.to_values(x.c, grid_size(max(len(x.c), LEAST_REFIT)), x.arithmetic)
-        for x in u._pieces
-    ]
-    low = min(np.sort(np.abs(values))[len(values) // 4] for values in rows)
-    return bool(low < DWARFED * u._size)
+def profiles(functions: Sequence[Fun]) -> list[Array]:
+    """Each function's size on a few stretches, which hold equal shares of the first's pieces."""
+    knots, count = DOUBLE.array(functions[0]._mesh), STRETCHES * PROBES
+    x = np.interp((np.arange(count) + 0.5) / count, np.linspace(0, 1, len(knots)), knots)
+    values = (piecewise(u._pieces, u._pieces[0].arithmetic.array(x)) for u in functions)
+    return [np.abs(y).reshape(STRETCHES, PROBES).max(axis=1) for y in values]
 
 
 def subdivided(functions: list[Fun], tol: Number, sizes: list[Number]) -> list[Fun]:

@@ -13,7 +13,8 @@ from infla.operators.numbers import Array, Number, dot
 from infla.operators.numbers.domains import Mesh
 from infla.operators.spaces.series import Tracking
 from infla.problems.equations import Linearisation
-from infla.solvers.linear.solver import Method, Options
+from infla.solvers.linear.method import Method
+from infla.solvers.linear.solver import Options
 from infla.solvers.linear.uniqueness import weakest
 from infla.solvers.nonlinear.iterates import refitted
 from infla.solvers.solutions import Solution, packed

@@ -19,7 +19,8 @@ from infla.problems.dual import LinearisationError, Pass
 from infla.problems.equations import Equations, Linearisation
 from infla.problems.nodal import UnsuitedError
 from infla.problems.problem import Setting
-from infla.solvers.linear.solver import TOL_SHARE, ULTRASPHERICAL, Method, Options
+from infla.solvers.linear.method import ULTRASPHERICAL, Method
+from infla.solvers.linear.solver import TOL_SHARE, Options
 from infla.solvers.nonlinear import iterates
 from infla.solvers.nonlinear.finish import finished
 from infla.solvers.nonlinear.iterates import bare, refitted, trimmed
@@ -30,6 +31,7 @@ from infla.solvers.nonlinear.steps import (
     FAST,
     INEXACT,
     KANTOROVICH,
+    NEARISH,
     SAFETY,
     SHORTEST_STEP,
     SINGULAR,
@@ -41,6 +43,7 @@ from infla.solvers.nonlinear.steps import (
     is_tolerable,
     jacobian_tolerance,
     judge,
+    locally_left,
     lowered_goal,
     may_be_last,
     step_tolerance,
@@ -48,6 +51,7 @@ from infla.solvers.nonlinear.steps import (
 from infla.solvers.solutions import Solution, packed
 
 MAX_ITERATIONS = 60
+MAX_CLIMBS = 20  # undamped steps, after which a fresh start is the better bet
 MAX_SIDESTEPS = 8  # across a singular direction
 LEAPS = 6  # full steps taken though they fail the test, as the Jacobian cannot see a sign change
 MAX_UNSETTLED = 4 * LEAPS  # such failures, after which the signs are taken to slide
@@ -58,10 +62,10 @@ SHOWN = 5  # steps, in a message
 
 
 class NewtonError(ConvergenceError):
-    """The iteration failed after so many `steps`, and perhaps `near` a solution."""
+    """A failure after so many `steps`: perhaps `near` a solution, or for a singular end."""
 
     steps = 0
-    near = False
+    near = has_singular_end = False
 
 
 class BlowUpError(ConvergenceError):
@@ -110,9 +114,11 @@ class Newton:
         self.kinks: set[Point] = set()  # where the equations switch, at this iterate
         self.may_cut = options.split and not equations.space.is_periodic
         self.curvature: Number = None  # the last damped step's next correction over its square
+        self.left: Number = None  # the error after the last estimated step
         self.damping = DOUBLE.eps  # the last damping factor
         self.sidesteps = self.unsettled = 0
         self.genuine: set[int] = set()
+        self.recent: list[Sequence[Fun]] = []  # the last two corrections, the later one first
         self.hands_over = False  # whether long series end the iteration, for one by pieces
         self.is_enough: Callable[[Steps], bool] | None = None
 
@@ -159,12 +165,11 @@ class Newton:
             self.sizes, tol = [u._size for u in self.u], self._tolerance(self.expected)
             largest, noise = max(largest, *self.sizes), None
             self._subdivide(tol)
-            may_end = not self.is_enough and may_be_last(self.expected, self.steps.unit, self.goal)
-            if self.stalled or may_end:
+            if self.stalled or self._may_end():
                 jacobian, estimated = self._estimated()
                 noise = self._record(jacobian, estimated)
                 if self._is_done(jacobian, estimated, noise):
-                    return [] if self.is_enough else self._finished(jacobian, estimated, noise)
+                    return [] if self.is_enough else self._finished(jacobian, estimated)
                 correction = [self._bare(x) for x in estimated]
             else:
                 jacobian = self._jacobian(self.state or self._linearised(self.u, self.expected))
@@ -183,6 +188,13 @@ class Newton:
         self, jacobian: Linearised, correction: list[Fun], noise: Number, tol: Number
     ) -> None:
         self.state, step = None, self.steps[-1]
+        if deflation := self.equations.deflation:  # it must be free to climb, so it is not damped
+            factor = deflation.factor(self.u, correction)
+            if step > NEARISH or abs(factor - 1) > NEARISH:
+                if len(self.steps) > MAX_CLIMBS:
+                    raise ConvergenceError("its full steps wander.")
+                self.u, self.expected, self.stalled = self._moved(correction, factor, tol), 1, False
+                return
         match judge(self.steps, noise, max(self.expected, self.goal)):
             case Progress.SINGULAR:
                 self._step_across(jacobian)
@@ -218,18 +230,19 @@ class Newton:
         step, self.kinks = self._measure(correction), jacobian.state.run.kinks
         noise = self._relative(x.report.error if isinstance(x, Solution) else 0 for x in correction)
         self.steps.record(step, max(noise, self.goal))
+        self.recent = [correction, *self.recent[:1]]
         return noise
 
     def _left(self, jacobian: Linearised, noise: Number) -> Number:
-        """The error after the last step: all of it, where no forecast can be trusted.
-
-        A switch, and the small part of a lone unknown, move on scales that the steps do not show.
-        """
-        run, lone = jacobian.state.run, self.u if len(self.u) == 1 else []
-        inexact = noise is not None and (
-            self.options.tol or run.jumps or run.kinks or any(map(iterates.spans_decades, lone))
-        )
-        return max(self.steps.left(noise or 0), self.steps[-1] if inexact else 0)
+        """The error after the last step: all of it, where a switch voids the forecast."""
+        run, left = jacobian.state.run, self.steps.left(noise or 0)
+        if noise is None:
+            return left
+        if self.options.tol or run.jumps or run.kinks:
+            return max(left, self.steps[-1])
+        unknowns = zip(*self.recent, self.u, self.scales) if len(self.recent) > 1 else ()
+        local = (locally_left(*iterates.profiles(own)) / scale for *own, scale in unknowns)
+        return max([left, *local])
 
     def _tolerance(self, expected: Number) -> Number:
         return step_tolerance(expected, self.steps.unit, self.goal)
@@ -287,14 +300,14 @@ class Newton:
 
     # Ending
 
+    def _may_end(self) -> bool:
+        """Whether the next step is worth its estimate."""
+        return not self.is_enough and may_be_last(self.expected, self.steps.unit, self.goal)
+
     def _is_done(self, jacobian: Linearised, correction: list[Solution], noise: Number) -> bool:
         """Whether an estimated correction is the last. If not, the goal may be lowered."""
-        steps, tol, eps, left = (
-            self.steps,
-            self.options.tol,
-            working().eps,
-            self._left(jacobian, noise),
-        )
+        steps, tol, eps = self.steps, self.options.tol, working().eps
+        self.left = left = self._left(jacobian, noise)
         step, goal = steps[-1], self.goal
         if noise >= SINGULAR:  # only the residual can tell
             done = jacobian.holds(max(self.sizes))
@@ -332,15 +345,12 @@ class Newton:
             return False
         return bool(self._relative(x._size for x in again) <= max(KANTOROVICH * step, noise))
 
-    def _finished(
-        self, jacobian: Linearised, last: list[Solution], noise: Number
-    ) -> list[Solution]:
+    def _finished(self, jacobian: Linearised, last: list[Solution]) -> list[Solution]:
         setting = Setting(self._kept(last[0]._mesh), self.equations.space, frozenset(self.cuts))
         if jacobian.state.run.jumps:  # again, counting that the unknowns' errors move the jumps
             errors = [min(x._size + x.report.error, size) for x, size in zip(last, self.sizes)]
             last = self._estimated(list(map(iterates.doubt, self.u, errors)))[1]
-        left = self._left(jacobian, noise)
-        return finished(self.u, last, left, self.steps, setting, self.options)
+        return finished(self.u, last, self.left, self.steps, setting, self.options)
 
     # Stepping
 
@@ -357,7 +367,9 @@ class Newton:
         moved = [refitted(u + x, mesh) for u, x in zip(self.u, steps)]
         if self.options.n:
             return moved
-        return [trimmed(u, tol, scale * damping) for u, scale in zip(moved, self.scales)]
+        return [
+            trimmed(u, tol, scale * min(abs(damping), 1)) for u, scale in zip(moved, self.scales)
+        ]
 
     def _step_across(self, jacobian: Linearised) -> None:
         correction, self.sidesteps = jacobian.across(self.goal), self.sidesteps + 1

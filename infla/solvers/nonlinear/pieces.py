@@ -25,6 +25,7 @@ from infla.solvers.nonlinear.newton import Newton
 from infla.solvers.pieces.linear import as_solutions, errors_of, report_of
 from infla.solvers.pieces.meshing import Mesher, Solved, resolved_on
 from infla.solvers.pieces.system import Collocated
+from infla.solvers.report import Report
 from infla.solvers.solutions import Solution
 
 FINER = 1e-3  # times a step's tolerance, for the tails: their slopes feed the next step
@@ -62,7 +63,7 @@ class JacobianByPieces(Linearised):
     def _pose(self, nodes: Nodes) -> Collocated:
         self.state = self.newton.on(nodes, self.u)
         self.mesh = self.state.mesh
-        return collocated_at(self.state)
+        return self.newton.collocated(self.state)
 
     def base(self, system: Collocated) -> Array:
         """The iterate, as a vector of the system."""
@@ -71,7 +72,7 @@ class JacobianByPieces(Linearised):
     def _resolved(self, tol: Number) -> Solved:
         if self.found is None:
             tracked, tol = cast(Nodes, self.state.run.nodes).tracked, max(tol * FINER, DOUBLE.eps)
-            first = collocated_at(self.state)
+            first = self.newton.collocated(self.state)
             self.found = resolved_on(self.newton.mesher, self._pose, tol, tracked, self.base, first)
         return self.found
 
@@ -93,7 +94,8 @@ class JacobianByPieces(Linearised):
         found = self._resolved(tol)
         if state is None:
             return self._functions(found.x)
-        return self._functions(found.system.inverse.refined(collocated_at(state).f))
+        f = self.newton.mesher.completed(self.newton.collocated(state)).f
+        return self._functions(found.system.inverse.refined(f))
 
     def across(self, tol: Number) -> list[Fun]:
         found = self._resolved(tol)
@@ -144,6 +146,10 @@ class NewtonByPieces(Newton):
                 self.equations.pointwise = False
         return self.equations.at(u, Pass(nodes=nodes))
 
+    def collocated(self, state: Linearisation) -> Collocated:
+        """The problem that a correction solves, from what `on` gave."""
+        return collocated_at(state)
+
     def _at(self, u: list[Fun], run: Pass) -> Linearisation:
         return self.on(self.mesher.nodes(False), u)
 
@@ -170,10 +176,8 @@ class NewtonByPieces(Newton):
     def _moved(self, correction: list[Fun], damping: float, tol: Number) -> list[Fun]:
         return [u + x * damping for u, x in zip(self.u, correction)]
 
-    def _finished(
-        self, jacobian: Linearised, last: list[Solution], noise: Number
-    ) -> list[Solution]:
-        own, left = cast(JacobianByPieces, jacobian), self._left(jacobian, noise)
+    def _finished(self, jacobian: Linearised, last: list[Solution]) -> list[Solution]:
+        own, left = cast(JacobianByPieces, jacobian), self.left
         reports, void = [x.report for x in last], is_void(last, max(self.sizes))
         trusted = all(x.error < math.inf for x in reports)
         errors = [
@@ -186,4 +190,9 @@ class NewtonByPieces(Newton):
         ]
         x = own.base(own.found.system) + own.found.x * trusted
         report = replace(reports[0], iterations=tuple(map(float, self.steps)))
-        return as_solutions(own.found, x, errors, report, self.setting, self.options.tol)
+        return self._results(own.found, x, errors, report)
+
+    def _results(
+        self, found: Solved, x: Array, errors: Sequence[Sequence[Number]], report: Report
+    ) -> list[Solution]:
+        return as_solutions(found, x, errors, report, self.setting, self.options.tol)

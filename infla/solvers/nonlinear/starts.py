@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from infla.adaptive.effort import QUICK_WORK, allowing
 from infla.functions.action import applied
 from infla.functions.fun import Fun
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.numbers import DOUBLE, Array
+from infla.operators.numbers import DOUBLE, Array, Number
 from infla.operators.numbers.domains import Mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.precision import using, working
@@ -44,26 +44,17 @@ ROUGH = Options(1e-3, split=True)  # a point on that way only has to be a start 
 HASTE = QUICK_WORK / 8  # the patience for a stride, since a shorter one is the cheaper remedy
 
 
-def fitted_polynomials(traced: Linearisation, level: float) -> list[Fun]:
-    """Polynomials of least degree, nearest to `level`, that meet the linear conditions."""
-    count, ends = len(traced.equations), (traced.mesh[0], traced.mesh[-1])
-    linear = [x for x in traced.conditions if x.linear and not traced.run.space.is_periodic]
-    wanted = DOUBLE.array([-constant_of(x).c[0] for x in linear])
+def fitted_coefficients(
+    read: Callable[[int], list[list[Number]]], wanted: Array, count: int, level: float
+) -> Array:
+    """Rows of coefficients, as few and as near to `level` as meet some linear conditions.
+
+    `read` gives, for each unknown, what the conditions make of a polynomial of the basis.
+    """
     c: Array = np.full((1, count), level)
     columns = []
-    for degree in range(len(linear) + 2 if wanted.any() or (level and linear) else 0):
-        basis = (
-            Series(
-                working().array(np.eye(degree + 1)[-1]),
-                chebyshev(ends),
-                working(),
-                tracking=Tracking.NONE,
-            ),
-        )
-        columns += [
-            [applied(x.slopes[j], [basis])[0][0].c[0] if j in x.slopes else 0 for x in linear]
-            for j in range(count)
-        ]
+    for degree in range(len(wanted) + 2 if wanted.any() or (level and len(wanted)) else 0):
+        columns += read(degree)
         rows = DOUBLE.array(columns).T
         unit = np.abs(rows).max(axis=1)
         unit[unit == 0] = 1
@@ -74,7 +65,25 @@ def fitted_polynomials(traced: Linearisation, level: float) -> list[Fun]:
         c[0] += level
         if met and not wanted[~rows.any(axis=1)].any():
             break
-    return [bare(Fun.from_coefficients(column, ends)) for column in c.T]
+    return c.T
+
+
+def fitted_polynomials(traced: Linearisation, level: float) -> list[Fun]:
+    """Polynomials of least degree, nearest to `level`, that meet the linear conditions."""
+    count, ends = len(traced.equations), (traced.mesh[0], traced.mesh[-1])
+    linear = [x for x in traced.conditions if x.linear and not traced.run.space.is_periodic]
+
+    def read(degree: int) -> list[list[Number]]:
+        c = working().array(np.eye(degree + 1)[-1])
+        basis = (Series(c, chebyshev(ends), working(), tracking=Tracking.NONE),)
+        return [
+            [applied(x.slopes[j], [basis])[0][0].c[0] if j in x.slopes else 0 for x in linear]
+            for j in range(count)
+        ]
+
+    wanted = DOUBLE.array([-constant_of(x).c[0] for x in linear])
+    rows = fitted_coefficients(read, wanted, count, level)
+    return [bare(Fun.from_coefficients(c, ends)) for c in rows]
 
 
 def constants(traced: Linearisation, level: float) -> list[Fun]:

@@ -10,7 +10,9 @@ import math
 from enum import Enum
 from itertools import pairwise
 
-from infla.operators.numbers import DOUBLE, Number
+import numpy as np
+
+from infla.operators.numbers import DOUBLE, Array, Number, largest
 
 SINGULAR = 0.1  # noise that leaves no digit of a step: the Jacobian is singular
 STALL = 1 / 2  # a contraction above this is not quadratic convergence
@@ -87,6 +89,15 @@ class Steps(list[Number]):
         only_noise = rate > 1 - CLOSE and step <= noise
         linear = 2 * rate / (1 - rate) if rate > STALL and not only_noise else 0
         return step * (max(SAFETY * rate * rate, linear) + step)
+
+
+def locally_left(step: Array, before: Array, u: Array) -> Number:
+    """`Steps.left` where it is worst, from the sizes of two steps and of u on some stretches.
+
+    The equations may be linear where u or the step before is large, and bent elsewhere.
+    """
+    rate, share = (step / np.where(x > step, x, step + (step == 0)) for x in (before, u))
+    return largest(step * np.minimum(SAFETY * (rate * rate + share), 1))
 
 
 def judge(steps: Steps, noise: Number | None, expected: Number) -> Progress:

@@ -9,16 +9,22 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import cast
 
+from infla.adaptive.effort import allowing
 from infla.functions.fun import Fun
+from infla.functions.open_fun import REFUSES_SERIES
+from infla.functions.ufuncs import VanishingError
 from infla.operators.numbers import DOUBLE, Number
-from infla.operators.numbers.errors import ConvergenceError, DomainError, InflaError
+from infla.operators.numbers.domains import Mesh
+from infla.operators.numbers.errors import ConvergenceError, DomainError, InflaError, OpenEndError
 from infla.operators.numbers.precision import using, working
 from infla.problems.conditions import Periodic
+from infla.problems.deflation import Deflation
 from infla.problems.equations import Equations
-from infla.problems.problem import Setting
-from infla.solvers.choice import MANY_BLOCKS, solve_linear
+from infla.problems.problem import NEAR_SINGULAR, Setting
+from infla.solvers.choice import MANY_BLOCKS, has_singular_end, solve_linear
 from infla.solvers.digits import confirmed
-from infla.solvers.linear.solver import ULTRASPHERICAL, Method, Options, checked_size
+from infla.solvers.linear.method import ULTRASPHERICAL, Method, checked_size
+from infla.solvers.linear.solver import Options
 from infla.solvers.nonlinear.engine import Engine, is_trusted
 from infla.solvers.nonlinear.iterates import from_guess
 from infla.solvers.nonlinear.newton import PATIENCE, NewtonError
@@ -68,7 +74,11 @@ def solve_equations(
             return engine.run(equations, guess, patience, expected, is_guess)
         except ConvergenceError as error:
             failure = error
+        if REFUSES_SERIES.get() and _divides_at_an_end(failure, traced.mesh):
+            raise OpenEndError("the equation is singular at an end.")
         with suppress(DomainError):  # of too many pieces
+            if isinstance(failure, NewtonError):
+                failure.has_singular_end = has_singular_end(structure())
             failure.args = (f"{failure}{structure().singular_hint()}",)
         raise failure
 
@@ -83,7 +93,18 @@ def solve_equations(
         with suppress(ConvergenceError):
             return refined(rough)
     if equations.guess is not None:
-        return run(from_guess(equations.guess, equations))
+        try:
+            return run(guess := from_guess(equations.guess, equations))
+        except NewtonError as error:
+            # Full steps may clear what stops damped ones.
+            if not error.near and not equations.deflation:
+                (free := copy.copy(equations)).deflation = Deflation.none()
+                with suppress(ConvergenceError), allowing(PATIENCE / HASTY):
+                    if is_trusted(
+                        found := Engine(traced, options, method).run(free, guess, PATIENCE)
+                    ):
+                        return found
+            raise
     first, doubtful = fitted_polynomials(traced, 0.0), None
     failure: NewtonError | None = None
 
@@ -111,6 +132,17 @@ def solve_equations(
         assert failure is not None
         raise failure
     return doubtful
+
+
+def _divides_at_an_end(failure: ConvergenceError, mesh: Mesh) -> bool:
+    """Whether Newton's method could not begin, as a divisor vanishes at an end."""
+    if not isinstance(cause := failure.__context__, VanishingError) or (
+        isinstance(failure, NewtonError) and failure.steps
+    ):
+        return False
+    return bool(
+        min(cause.place - mesh[0], mesh[-1] - cause.place) <= NEAR_SINGULAR * (mesh[-1] - mesh[0])
+    )
 
 
 def _in_double(equations: Equations, options: Options) -> tuple[list[Solution] | None, bool]:

@@ -105,21 +105,26 @@ def _number(x: Nodal | Number) -> Number:
     return x.values.item() if isinstance(x, Nodal) else x
 
 
-def continuity_rows(
+def in_force(
     joins: list[Join], conditions: list[Local], knots: list[int | None], layout: Layout
-) -> list[Border]:
-    """The rows of the joins that are in force."""
-    half, width, borders = layout.nodes.half, layout.width, []
+) -> list[tuple[Join, Array]]:
+    """The joins, reduced, each with the knots at which it holds."""
     kept = _kept(joins, conditions, knots, sum(layout.orders), layout.nodes.mesh)
-    for join, own in zip(_reduced(joins, kept), kept):
-        known = join.pop(JUMP, np.zeros((layout.layers, len(own))))
+    return list(zip(_reduced(joins, kept), kept))
+
+
+def continuity_rows(joins: list[tuple[Join, Array]], layout: Layout) -> list[Border]:
+    """Their rows."""
+    half, width, borders = layout.nodes.half, layout.width, []
+    for whole, own in joins:
+        known = (join := dict(whole)).pop(JUMP, np.zeros((layout.layers, len(own))))
         rows = np.zeros((len(known), len(own), 2, width), np.result_type(float, *join.values()))
         for (k, j), weights in join.items():
             for side, (end, halves) in enumerate(
                 zip(layout.basis(j, k)[:, -2:].T, (half[:-1], half[1:]))
             ):
                 rows[:, :, side, layout.columns[j]] += weights[:, side, :, None] / halves**k * end
-        rows = rows[:, own].reshape(len(known), -1, 2 * width)
+        rows = rows[:, own].reshape(len(known), own.sum(), 2 * width)
         borders.append(Border(rows, np.flatnonzero(own), -known[:, own]))
     return borders
 

@@ -52,7 +52,7 @@ def rows_of(operator: Operator, nodes: Nodes) -> list[Local]:
 
 
 def collocated(
-    operator: Operator, sides: list[Fun], conditions: Conditions, nodes: Nodes
+    operator: Operator, sides: Sequence[Fun], conditions: Conditions, nodes: Nodes
 ) -> Collocated:
     """L u = f on some nodes."""
     equations, highest = rows_of(operator, nodes), [0] * len(sides)

@@ -61,6 +61,18 @@ class Mesher:
         self.require_room(len(self.mesh) - 1)
         return Nodes(self.mesh, self.count, tracked)
 
+    def completed(self, system: Collocated) -> Collocated:
+        """A system as it is solved on this kind of mesh."""
+        return system
+
+    def needs(self, system: Collocated) -> tuple[Array, Array | None]:
+        """The parts and the halvings that its coefficients ask for."""
+        return needs_of(system)
+
+    def aimed(self, parts: Array, found: Solved, whole: Array) -> Array:
+        """The parts to cut pieces into, given those that a solution's tails ask for."""
+        return parts
+
     def require_room(self, pieces: float) -> None:
         """Raise if so many pieces pass a limit."""
         size = self.count * self.unknowns
@@ -165,9 +177,9 @@ def posed_on(
     """The system, on a mesh that is cut as far as its coefficients ask."""
     for _ in range(MAX_ROUNDS):
         tick(f"{len(mesher.mesh) - 1} pieces")
-        system, first = first or pose(mesher.nodes(tracked)), None
+        system, first = mesher.completed(first or pose(mesher.nodes(tracked))), None
         spend(CALL * len(system.weights) + system.nodes.half.size * mesher.count * SAMPLE_WORK)
-        parts, halvings = needs_of(system)
+        parts, halvings = mesher.needs(system)
         if not mesher.cut(parts, halvings):
             if halvings is None and (parts > 1).any() and not mesher.is_final:  # a zero coefficient
                 raise UnsuitedError
@@ -195,6 +207,6 @@ def resolved_on(
             system, x, system.tails(whole), np.maximum(*map(system.tails, moves)), scatter
         )
         sizes = [max(gauge.peak(whole)[0], gauge.peak(x)[0]) for gauge in system.gauges]
-        if not mesher.cut(rough_pieces(found, whole, tol, sizes)):
+        if not mesher.cut(mesher.aimed(rough_pieces(found, whole, tol, sizes), found, whole)):
             return found
     raise ConvergenceError(f"the mesh has not settled after {MAX_ROUNDS} rounds of cutting.")

@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from infla.functions.roots import DOMINANT
-from infla.operators.numbers import DOUBLE, Array
+from infla.operators.numbers import DOUBLE, Array, largest
+from infla.operators.numbers.precision import HALF
 from infla.operators.spaces.stack import interpolated, on_nodes
 from infla.problems.nodal import UnsuitedError
 from infla.solvers.pieces.system import Collocated
@@ -22,7 +23,7 @@ NODES_A_RADIAN = 2  # of a wave's phase across a piece
 VANISHES = 16  # roundings of its piece's largest value: a leading coefficient that is zero
 
 
-def _leading(system: Collocated) -> Array:
+def leading_of(system: Collocated) -> Array:
     """The matrix of the highest derivatives at each node."""
     count, nodes = len(system.orders), system.nodes
     matrix = np.zeros(
@@ -35,7 +36,7 @@ def _leading(system: Collocated) -> Array:
     return matrix
 
 
-def _may_be_singular(leading: Array) -> Array:
+def may_be_singular(leading: Array) -> Array:
     """The pieces on which its determinant may come near zero. Raise if it is zero."""
     for axis in (3, 2) if leading.shape[2] > 1 else ():
         sizes = np.abs(leading).max(axis=(1, axis), keepdims=True)
@@ -52,21 +53,53 @@ def _may_be_singular(leading: Array) -> Array:
     return np.asarray(doubtful)
 
 
-def _rates(system: Collocated, leading: Array) -> Array:
-    """The eigenvalues of the companion matrix at some nodes, from right to left in each piece."""
-    orders, looks = system.orders, np.linspace(0, system.nodes.count - 1, LOOKS).astype(int)
+def companions(system: Collocated, leading: Array, looks: Array) -> Array:
+    """The matrix of the equations as a system of first order, at some nodes of each piece."""
+    orders = system.orders
     starts, shape = np.cumsum([0, *orders]), leading.shape[:2]
-    lower = np.zeros((shape[0], LOOKS, len(orders), starts[-1]), leading.dtype)
+    lower = np.zeros((shape[0], len(looks), len(orders), starts[-1]), leading.dtype)
     for (i, j, k), a in system.weights.items():
         if k < orders[j]:
             lower[..., i, starts[j] + k] = np.broadcast_to(a, shape)[:, looks]
     tops = -(
         lower / leading[:, looks] if len(orders) == 1 else np.linalg.solve(leading[:, looks], lower)
     )
-    companion = np.zeros((shape[0], LOOKS, 1, 1), leading.dtype) + np.eye(starts[-1], k=1)
+    companion = np.zeros((shape[0], len(looks), 1, 1), leading.dtype) + np.eye(starts[-1], k=1)
     for j in np.flatnonzero(orders).tolist():
         companion[..., starts[j + 1] - 1, :] = tops[..., j, :]
-    return companion[..., 0] if starts[-1] == 1 else np.linalg.eigvals(companion)
+    return np.asarray(companion)
+
+
+def graded_order(matrices: Array) -> tuple[Array, Array]:
+    """Matrices with their largest rows first, and that order. QR then finds small values too."""
+    sizes = np.abs(np.tril(matrices) + np.triu(matrices, 2)).max(axis=-1)[..., ::-1]
+    order = matrices.shape[-1] - 1 - np.argsort(-np.where(sizes > STIFF, sizes, 0), kind="stable")
+    rows = np.take_along_axis(matrices, order[..., :, None], -2)
+    return np.take_along_axis(rows, order[..., None, :], -1), order
+
+
+def eigenpairs(matrices: Array) -> tuple[Array, Array]:
+    """The values and the vectors of companion matrices, whose values may span many decades."""
+    graded, order = graded_order(matrices)
+    values, vectors = np.linalg.eig(graded)
+    return values, np.take_along_axis(vectors, np.argsort(order)[..., None], -2)
+
+
+def phases_of(system: Collocated, leading: Array) -> Array:
+    """Its eigenvalues times the piece's length, at a few nodes from right to left."""
+    looks = np.linspace(0, system.nodes.count - 1, LOOKS).astype(int)
+    try:
+        with np.errstate(all="ignore"):
+            matrices = companions(system, leading, looks)
+            if (
+                matrices.shape[-1] > 2
+                or largest(matrices * system.nodes.half[..., None, None]) > 1 / DOUBLE.eps**HALF
+            ):
+                matrices = graded_order(matrices)[0]
+            rates = matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
+    except np.linalg.LinAlgError:
+        raise UnsuitedError from None
+    return np.asarray(rates * (2 * system.nodes.half[..., None]))
 
 
 def needs(phases: Array, count: int) -> tuple[Array, Array]:
@@ -95,13 +128,8 @@ def needs(phases: Array, count: int) -> tuple[Array, Array]:
 
 def needs_of(system: Collocated) -> tuple[Array, Array | None]:
     """`needs` of a system. A leading coefficient that comes near zero is first zoomed in on."""
-    leading = _leading(system)
-    doubtful = _may_be_singular(leading)
+    leading = leading_of(system)
+    doubtful = may_be_singular(leading)
     if doubtful.any() or not sum(system.orders):
         return 1 + doubtful, None
-    try:
-        with np.errstate(all="ignore"):
-            rates = _rates(system, leading)
-    except np.linalg.LinAlgError:
-        raise UnsuitedError from None
-    return needs(rates * (2 * system.nodes.half[..., None]), system.nodes.count)
+    return needs(phases_of(system, leading), system.nodes.count)

@@ -22,9 +22,11 @@ from infla.problems.local import Local
 from infla.problems.nodal import Nodal, Nodes, UnsuitedError
 from infla.solvers.pieces.joins import (
     Border,
+    Join,
     Layout,
     condition_rows,
     continuity_rows,
+    in_force,
     joins_of,
     span_of,
 )
@@ -78,12 +80,23 @@ class Collocated:
         return blocks.reshape(len(blocks), -1, layout.width)
 
     @cached_property
-    def border(self) -> Border:
-        """The joins and the conditions."""
-        mesh, joins = self.nodes.mesh, joins_of(self.equations)
+    def joins(self) -> list[tuple[Join, Array]]:
+        """Each join, and the knots at which no condition replaces it."""
+        return self._own_joins()
+
+    def _own_joins(self) -> list[tuple[Join, Array]]:
+        mesh = self.nodes.mesh
         inner = [[x for x in points if mesh[0] < x < mesh[-1]] for points in self.sided]
         knots = [int(np.abs(mesh - float(min(x))).argmin()) if x else None for x in inner]
-        parts = continuity_rows(joins, self.conditions, knots, self.layout)
+        return in_force(joins_of(self.equations), self.conditions, knots, self.layout)
+
+    def _continuity(self) -> list[Border]:
+        return continuity_rows(self.joins, self.layout)
+
+    @cached_property
+    def border(self) -> Border:
+        """The joins and the conditions."""
+        parts = self._continuity()
         parts += condition_rows(self.conditions, self.values, self.layout)
         free = self.layout.width - len(self.equations) * self.nodes.count
         if sum(len(x.at) for x in parts) != free * len(self.nodes.half):
@@ -98,12 +111,12 @@ class Collocated:
     @cached_property
     def inverse(self) -> BlockBanded:
         """The factors. A coefficient of degree j is expected to scale as a piece's length^j."""
-        half, layout = self.nodes.half, self.layout
+        layout = self.layout
         powers = np.zeros(layout.width)
         for own, order in zip(layout.columns, self.orders):
             powers[own] = np.minimum(np.arange(own.stop - own.start), order)
         with np.errstate(all="ignore"):
-            blocks, sizes = self.blocks_of(self.weights), (half / half.sum()) ** powers
+            blocks, sizes = self.blocks_of(self.weights), self.nodes.shares**powers
             if not np.isfinite(blocks.sum() + self.border.rows.sum()):
                 raise UnsuitedError
         return BlockBanded(blocks, self.border.rows[0], self.border.at, sizes.ravel())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -11,13 +11,14 @@ import scipy
 from infla.operators.matrices.bands import Sparse
 from infla.operators.numbers import DOUBLE, Array
 from infla.operators.numbers.arithmetic import TINY
+from infla.operators.numbers.jit import kernel
 
 Pairs: TypeAlias = list[tuple["Sparse", "Sparse"]]  # A_r and B_r
 
 ANGLES = 0, np.pi / 2, 0.7, -0.7  # of the mixtures that are tried: each term, and two generic ones
 CORNER = 40  # of a mixture, which shows its condition
-DENSE = 128  # the size up to which calling a sparse product costs more than doing a dense one
 BLOCK = 64  # rows of T that are eliminated by one product
+U = np.uint64
 
 
 class ResonanceError(ArithmeticError):
@@ -54,67 +55,115 @@ def _schur(matrix: Array) -> tuple[Array, Array]:
     return t, q
 
 
+@kernel
+def _sweep(
+    w: Array, images: Array, t: Array, bands: Array, rows: Array, start: int, stop: int
+) -> None:
+    """Solve (A_1 + t[j, j] A_2) w[j] = w[j] - the sum of t[j, k] images[k], from row `stop` back.
+
+    bands[:, i, lower + d] are the entries (i, i + d). The elimination, with pivoting, is done in
+    `rows`, which has room for the fill. It leaves images[j] = A_2 w[j].
+    """
+    count, n, width = w.shape[1], w.shape[2], bands.shape[2]
+    lower = rows.shape[1] - width
+    for j in range(stop - 1, start - 1, -1):
+        for k in range(j + 1, len(t)):
+            factor = t[U(j), U(k)]
+            if factor != 0:
+                for c in range(count):
+                    for i in range(n):
+                        w[U(j), U(c), U(i)] -= factor * images[U(k), U(c), U(i)]
+        value = t[U(j), U(j)]
+        for i in range(n):
+            for d in range(width):
+                rows[U(i), U(d)] = bands[0, U(i), U(d)] + value * bands[1, U(i), U(d)]
+            for d in range(lower):
+                rows[U(i), U(width + d)] = 0
+        for i in range(n):
+            below, across = min(lower, n - 1 - i), min(width, n - i)
+            best, top = 0, 0.0
+            for r in range(below + 1):
+                entry = rows[U(i + r), U(lower - r)]
+                size = abs(entry.real) + abs(entry.imag)
+                if size > top:
+                    best = r
+                    top = size
+            if best:
+                for d in range(lower, lower + across):
+                    held = rows[U(i), U(d)]
+                    rows[U(i), U(d)] = rows[U(i + best), U(d - best)]
+                    rows[U(i + best), U(d - best)] = held
+                for c in range(count):
+                    held = w[U(j), U(c), U(i)]
+                    w[U(j), U(c), U(i)] = w[U(j), U(c), U(i + best)]
+                    w[U(j), U(c), U(i + best)] = held
+            rows[U(i), U(lower)] = inverse = 1 / rows[U(i), U(lower)] if top else np.nan
+            for r in range(1, below + 1):
+                x = rows[U(i + r), U(lower - r)] * inverse
+                if x != 0:
+                    for d in range(lower + 1, lower + across):
+                        rows[U(i + r), U(d - r)] -= x * rows[U(i), U(d)]
+                    for c in range(count):
+                        w[U(j), U(c), U(i + r)] -= x * w[U(j), U(c), U(i)]
+        for c in range(count):
+            for i in range(n - 1, -1, -1):
+                z = w[U(j), U(c), U(i)]
+                for d in range(min(width, n - i) - 1, 0, -1):
+                    z -= rows[U(i), U(lower + d)] * w[U(j), U(c), U(i + d)]
+                w[U(j), U(c), U(i)] = z * rows[U(i), U(lower)]
+            for i in range(n):
+                image = 0 * value
+                for d in range(max(lower - i, 0), min(width, n - i + lower)):
+                    image += bands[1, U(i), U(d)] * w[U(j), U(c), U(i + d - lower)]
+                images[U(j), U(c), U(i)] = image
+
+
 class Triangular:
     """Solves W A_1^T + Q T Q^H W A_2^T = F, for a quasi-triangular T and banded A."""
 
     def __init__(self, first: Sparse, second: Sparse, t: Array, q: Array) -> None:
-        self.t, self.q, (self.lower, self.upper) = t, q, widths_of([first, second])
-        self.bands = [self._band(x) for x in (first, second)]
-        self.second = (
-            second.toarray() if first.shape[0] <= DENSE else scipy.sparse.csr_array(second)
-        )
+        self.t, self.q, (self.lower, upper) = t, q, widths_of([first, second])
+        self.bands = np.zeros((2, first.shape[0], self.lower + upper + 1), t.dtype)
+        for band, matrix in zip(self.bands, map(scipy.sparse.coo_array, (first, second))):
+            rows, columns, entries = (
+                x[matrix.data != 0] for x in (matrix.row, matrix.col, matrix.data)
+            )
+            band[rows, self.lower + columns - rows] = entries
 
-    def _band(self, matrix: Sparse) -> Array:
-        entries = scipy.sparse.coo_array(matrix)
-        band = np.zeros((2 * self.lower + self.upper + 1, matrix.shape[0]), matrix.dtype, order="F")
-        kept = entries.data != 0
-        rows, columns = entries.row[kept], entries.col[kept]
-        band[self.lower + self.upper + rows - columns, columns] = entries.data[kept]
-        return band
+    def _sweep(self, w: Array, images: Array, t: Array, start: int, stop: int) -> None:
+        _, n, width = self.bands.shape
+        rows = np.empty((n, width + self.lower), w.dtype)
+        _sweep(w, images, t, self.bands, rows, start, stop)
 
-    def _banded(self, value: complex, right: Array) -> Array:
-        band = self.bands[0] + value * self.bands[1]
-        gbsv = (
-            scipy.linalg.lapack.zgbsv
-            if "c" in (band.dtype.kind, right.dtype.kind)
-            else scipy.linalg.lapack.dgbsv
-        )
-        *_, y, info = gbsv(self.lower, self.upper, band, right.T, overwrite_ab=True)
-        if info:
-            raise ResonanceError
-        return np.asarray(y.T)
+    def _block(self, w: Array, images: Array, t: Array) -> None:
+        """Some rows of W, in place. A real block [[a, b], [c, a]] of T is one complex solve."""
+        stop = len(t)
+        for i in np.flatnonzero(t.diagonal(-1))[::-1].tolist():
+            self._sweep(w, images, t, i + 2, stop)
+            right = w[i : i + 2] - np.einsum("ab,bcd", t[i : i + 2, i + 2 :], images[i + 2 :])
+            r, stop = (-t[i, i + 1] / t[i + 1, i]) ** 0.5, i
+            z = np.array([right[:1] + 1j * r * right[1:]] * 2)
+            self._sweep(z[0], z[1], np.array([[t[i, i] + 1j * r * t[i + 1, i]]]), 0, 1)
+            (w[i], images[i]), (w[i + 1], images[i + 1]) = z[:, 0].real, z[:, 0].imag / r
+        self._sweep(w, images, t, 0, stop)
 
     def __call__(self, w: Array, count: int) -> Array:
         """W, for `count` matrices F side by side."""
-        n, length = len(w), w.shape[1] // count
         gemm = scipy.linalg.get_blas_funcs("gemm", (self.q, w))  # whose threads Schur has woken
         w = gemm(1, w, self.q.conj(), trans_a=1).T
-        images, t, stop = np.zeros_like(w), self.t, n  # images[j] = A2 w[j]
+        images, t, stop = np.zeros_like(w), self.t, len(w)
         while stop:
             start = max(stop - BLOCK, 0)
             start -= bool(start and t[start, start - 1])
-            if stop < n:
+            if t[start:stop, stop:].any():
                 w[start:stop] -= gemm(1, images[stop:].T, t[start:stop, stop:].T).T
-            j = stop
-            while j > start:
-                i = j - 1 - bool(j > 1 and t[j - 1, j - 2])
-                right = w[i:j] - np.einsum("ab,bc", t[i:j, j:stop], images[j:stop])
-                w[i:j] = self._diagonal_block(
-                    t[i:j, i:j], right.reshape(j - i, count, length)
-                ).reshape(j - i, -1)
-                images[i:j] = (self.second @ w[i:j].reshape(-1, length).T).T.reshape(j - i, -1)
-                j = i
+            own = (x[start:stop].reshape(stop - start, count, -1) for x in (w, images))
+            self._block(next(own), next(own), t[start:stop, start:stop].copy())
             stop = start
-        del images
+        del images, own
+        if not np.isfinite(w).all():
+            raise ResonanceError
         return np.asarray(gemm(1, w.T, self.q, trans_b=1).T)
-
-    def _diagonal_block(self, block: Array, right: Array) -> Array:
-        if len(block) == 1:
-            return self._banded(block[0, 0], right[0])
-        # A real block [[a, b], [c, a]] with b c < 0 is one complex solve, for w_0 + i r w_1.
-        r = (-block[0, 1] / block[1, 0]) ** 0.5
-        z = self._banded(block[0, 0] + 1j * r * block[1, 0], right[0] + 1j * r * right[1])
-        return np.stack([z.real, z.imag / r])
 
 
 class Sylvester:
@@ -144,6 +193,7 @@ class Sylvester:
             t, q = scipy.linalg.rsf2csf(t, q)
         self.forward = Triangular(*self.sides, t, q)
 
+    @cached_property
     def _backward(self) -> Triangular:
         """The adjoint. In reverse order, T^H is upper triangular again."""
         (first, second), t, q = self.sides, self.forward.t, self.forward.q
@@ -157,7 +207,7 @@ class Sylvester:
         w = stack.transpose(1, 0, 2) if self.flipped else stack.transpose(2, 0, 1)
         shape, w = w.shape, w.reshape(len(w), -1)
         if adjoint:
-            w = lu_solve(self.pivot, self._backward()(w, len(stack)), self.is_complex, True)
+            w = lu_solve(self.pivot, self._backward(w, len(stack)), self.is_complex, True)
         else:
             w = self.forward(lu_solve(self.pivot, w, self.is_complex, False), len(stack))
         w = w.reshape(shape)

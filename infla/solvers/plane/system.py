@@ -107,7 +107,10 @@ class System(Inverse[Shape, Operator]):
     def _missed(self, c: Array) -> Array:
         """A lift of what c misses in the conditions, which the basis meets only to rounding."""
         (x, y), (nx, ny) = self.problem.directions, self.shape
-        misses = x.data(ny) - x.rows(0, nx) @ c, y.data(nx) - y.rows(0, ny) @ c.T
+        misses = (
+            x.data(ny) - x.rows(0, nx) @ c + x.slips(nx) @ c,
+            y.data(nx) - y.rows(0, ny) @ c.T + y.slips(ny) @ c.T,
+        )
         return boundary.lift(x, y, self.lifts, *misses)
 
     def residual(self, x: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Unknown numbers beside the functions: free ends, branches, and further solutions."""

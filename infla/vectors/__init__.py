@@ -1,0 +1,1 @@
+"""Infinite vectors: their entries, their sums, and what operators make of them."""
