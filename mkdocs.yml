@@ -14,6 +14,7 @@ nav:
   - eigenvalues.md
   - ends.md
   - parameters.md
+  - time.md
   - linalg.md
   - spaces.md
   - rectangles.md

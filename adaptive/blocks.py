@@ -84,7 +84,7 @@ class BlockBanded(Inverse[int, Array]):
         scales = inverse_scale(self.times(self.sizes, absolute=True))
         band, own = np.zeros((self.n, height), kind), slice(self.inner)
         for rows, part in (
-            (self.blocks.reshape(self.inner, -1), own),
+            (self.blocks.reshape(self.inner, self.width), own),
             (self.border, slice(self.inner, None)),
         ):
             where = self.places[part], self.columns[part], scales[part]

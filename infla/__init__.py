@@ -34,6 +34,7 @@ from infla.solvers.arrays.scipy_form import solve_bvp
 from infla.solvers.eigen.eigs import eigs
 from infla.solvers.linear.factorization import factorize
 from infla.solvers.parameters.continuation import follow
+from infla.solvers.time.evolve import evolve
 from infla.solving import discretize, solve
 from infla.storage.results import load
 from infla.studies import spy as _spy  # noqa: F401  (it registers a rule)
@@ -73,6 +74,7 @@ __all__ = [
     "dirichlet",
     "discretize",
     "eigs",
+    "evolve",
     "factorize",
     "follow",
     "linalg",

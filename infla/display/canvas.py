@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -18,17 +19,28 @@ DECADES = 300  # that a double spans each way
 Style: TypeAlias = dict[str, Any]  # keywords for matplotlib
 
 
-def axes(ax: Axes | None) -> Axes:
-    """The axes given, or else pyplot's current ones."""
-    if ax is not None:
-        return ax
+def _pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
         raise ImportError(
             "drawing needs matplotlib. Install it with: pip install matplotlib"
         ) from None
-    return plt.gca()
+    return plt
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The axes given, or else pyplot's current ones."""
+    return _pyplot().gca() if ax is None else ax
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    """Those of a new figure. A notebook does not show it by itself, as it would a still one."""
+    plt = _pyplot()
+    ax: Axes = plt.figure(figsize=size, layout="constrained").subplots()
+    if "inline" in plt.get_backend():
+        plt.close(ax.figure)
+    return ax
 
 
 def thumbnail(draw: Callable[[Axes], object], title: str) -> bytes | None:

@@ -11,7 +11,7 @@ import math
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import reduce
-from typing import cast
+from typing import overload
 
 import numpy as np
 
@@ -19,15 +19,19 @@ from infla.adaptive.effort import QUICK_WORK, ExhaustedError, allowing
 from infla.adaptive.exponential import STRIDE, Flow, Rows, flow
 from infla.adaptive.progress import watching
 from infla.adaptive.survey import one_band
-from infla.linalg.lazy import Applied, banded_matrix
+from infla.linalg.lazy import Applied, banded_matrix, checked_operator
+from infla.linalg.semigroup import Semigroup
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import OnSequences, Operator
 from infla.operators.algebra.expressions import matrix_signature
 from infla.operators.matrices.bands import Band
 from infla.operators.matrices.reindexing import runs, widths
 from infla.operators.numbers import DOUBLE, Number, largest, log10
+from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.errors import UNREADABLE, ConvergenceError
 from infla.operators.numbers.precision import using, working
+from infla.problems.conditions import Listed, parsed
+from infla.problems.problem import as_operator
 from infla.solvers.report import Lazy, Report, warn_if_inaccurate
 from infla.solvers.solutions import SequenceSolution
 from infla.vectors.entries import Entries, added, arithmetic_for, finite, scaled
@@ -52,12 +56,23 @@ class Exponential(Applied):
         self._operands, self._known = (operand,), matrix_signature(operand, dense=True)
 
 
-def expm(A: Operator) -> OnSequences:
-    """The exponential of a banded operator on sequences.
+@overload
+def expm(A: Operator) -> OnSequences: ...
+@overload
+def expm(A: Operator, bc: Listed = (), domain: Domain | None = None) -> Operator: ...
+def expm(A: Operator, bc: Listed = (), domain: Domain | None = None) -> Operator:
+    """The exponential: ``expm(t * A) @ v`` solves u' = A u from u(0) = v, to full precision.
 
-    ``expm(t * A) @ v`` solves u' = A u from u(0) = v, on a window of indices that follows the
-    solution. It is a Vector with a report. The work is the window's length times the norm of t A on
-    it, so A may be unbounded.
+    The result has a report. On sequences, A is banded, and a window of indices follows the
+    solution. The work is the window's length times the norm of t A on it, so A may be unbounded.
+    On functions the method is that of `evolve`, in double, and stiffness costs nothing.
+
+    Parameters
+    ----------
+    A
+        An operator on sequences or on functions.
+    bc, domain
+        On functions, as for `solve`. The function that it acts on need not meet the conditions.
 
     Raises
     ------
@@ -72,8 +87,18 @@ def expm(A: Operator) -> OnSequences:
     >>> p = linalg.expm(100 * Banded({-1: 1, 0: -1})) @ Vector([1])
     >>> round(float(p @ Vector(lambda k: k)), 9)
     100.0
+
+    A step of the heat equation:
+
+    >>> from infla import Derivative, dirichlet
+    >>> u = linalg.expm(0.1 * Derivative(2), dirichlet(0)) @ 1
+    >>> print(f"{u(0):.13f}")
+    0.9493053626845
     """
-    return cast(OnSequences, Exponential(banded_matrix(A, "expm")))
+    operator, conditions = checked_operator(A, "expm"), parsed(bc)
+    if conditions or domain is not None or operator._signature.kind == "functions":
+        return Semigroup(as_operator(operator), conditions, domain)
+    return Exponential(banded_matrix(operator, "expm"))
 
 
 @rules.transpose.register(Exponential, bool)

@@ -182,6 +182,8 @@ class Vector:
         return self._tracked(), as_vector(other, self._entries.two_sided)._tracked()
 
     def __add__(self, other: object) -> Vector:
+        if _takes_over(other):
+            return NotImplemented
         if is_number(other) and other == 0:  # as the built-in sum begins
             return self
         return Vector._of(added(*self._beside(other)))
@@ -195,12 +197,16 @@ class Vector:
         return self
 
     def __sub__(self, other: object) -> Vector:
+        if _takes_over(other):
+            return NotImplemented
         return self + -as_vector(other, self._entries.two_sided)
 
     def __rsub__(self, other: object) -> Vector:
         return -self + other
 
     def __mul__(self, other: object) -> Vector:
+        if _takes_over(other):
+            return NotImplemented
         if is_number(other):
             return Vector._of(scaled(self._tracked(), given(other, "a factor")))
         return Vector._of(multiplied(*self._beside(other)))
@@ -245,6 +251,11 @@ class Vector:
         return (
             f"Vector([..., {shown}, ...], two_sided=True)" if start else f"Vector([{shown}, ...])"
         )
+
+
+def _takes_over(other: object) -> bool:
+    """Whether it is an expression in the unknowns, which does its own arithmetic with a Vector."""
+    return hasattr(other, "_takes_vectors")
 
 
 def as_vector(x: object, two_sided: bool) -> Vector:

@@ -1,0 +1,101 @@
+"""Where the data of a problem in time have features in space, which a mesh must not step over."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from infla.functions.fun import Fun, identity_on
+from infla.operators.numbers import Array, Number, show
+from infla.operators.numbers.domains import Mesh, common_mesh
+from infla.operators.numbers.errors import IllPosedError, InflaError
+from infla.operators.numbers.precision import HALF
+from infla.problems.time.motion import Motion
+from infla.problems.time.program import Law, Values
+from infla.problems.time.sampling import Samples, as_function
+from infla.problems.time.schedule import GOLDEN, Schedule
+from infla.problems.time.tape import Datum, Op, Step
+
+GLANCES = 8  # times, spread over the span, at which the data are looked at in space
+MOST_GLANCES = 32  # with those just after breaks
+SEARCHED = 2**15  # indices on each side of 0, among which a source is looked for
+
+
+class Features(NamedTuple):
+    """The data as Funs, at some times, and the knots at which any of them is always cut.
+
+    Unless it `wraps`, the problem is periodic, and some datum differs at the two ends.
+    """
+
+    functions: list[Fun]
+    knots: Mesh
+    wraps: bool
+
+
+def glances(motion: Motion, schedule: Schedule) -> list[Law]:
+    """The problem at a few times, with one in each part of the span."""
+    start, end = motion.span
+    spread = start + (end - start) * (np.arange(GLANCES) + GOLDEN) / GLANCES
+    parts = [(a + b) / 2 for a, b in pairwise([start, *schedule.breaks, end])]
+    times = [np.nextafter(start, end), *spread, *parts][
+        : 1 if motion.is_autonomous else MOST_GLANCES
+    ]
+    return [motion.laws(np.array([t]))[0] for t in times]
+
+
+def _as_functions(law: Law, x: Fun) -> dict[int, Fun]:
+    """Each known expression that a series can hold. A factor of zero hides none of them."""
+
+    def sample(step: Step, datum: Datum | None) -> Fun:
+        return x if step.op is Op.X else as_function(datum).diff(step.order)
+
+    values: Values = {}
+    for at in filter(law.program.calculus.is_known, law.program.used):
+        with suppress(InflaError, TypeError, ArithmeticError):
+            law.run((at,), values, sample)
+    return {at: f for at, f in values.items() if isinstance(f, Fun) and not f._open}
+
+
+def features_of(motion: Motion, laws: list[Law]) -> Features:
+    """Those of a problem on an interval. Data that do not fit a periodic space are refused."""
+    x, functions, seen = identity_on(motion.mesh), [], Counter[Number]()
+    (a, *_, b), wraps = motion.mesh, True
+    for law in laws:
+        own = _as_functions(law, x)
+        functions += [f for f in own.values() if len(f._pieces) > 1 or len(f._pieces[0].c) > 2]
+        seen.update({knot for f in own.values() for knot in f._mesh})
+        for f in (own[at] for at in law.program.inputs if at in own and motion.is_periodic):
+            wraps &= _is_nil(f(b) - f(a), f)
+            if motion.space.is_periodic:
+                Fun(f, space=motion.space)
+    moving = [knot for knot, count in seen.items() if count == 1 and len(laws) > 1]
+    if any(law.program.calculus.moves_jumps for law in laws):
+        for knot in moving:
+            if any(knot in f._mesh and not _is_nil(f.jump(knot), f) for f in functions):
+                raise IllPosedError(
+                    f"the equation differentiates a jump that moves, as at x = {show(knot)}, which "
+                    "gives a delta function. Smooth it, as with np.tanh((x - t) / 0.01)."
+                )
+    fixed = sorted(knot for knot in seen.keys() - moving if a < knot < b)
+    return Features(functions, common_mesh([motion.mesh, (a, *fixed, b)]), wraps)
+
+
+def _is_nil(jump: Number, f: Fun) -> bool:
+    return bool(abs(jump) <= f._size * f._pieces[0].arithmetic.eps ** HALF)
+
+
+def sources_of(motion: Motion, laws: list[Law]) -> tuple[Array, Array]:
+    """On sequences: indices, and the largest rate that each has where all unknowns are zero."""
+    index = np.arange(-SEARCHED * motion.space.is_two_sided, SEARCHED)
+    sizes = np.zeros(len(index))
+    for law in laws:
+        sample, rates = Samples(index[:, None], motion.space), tuple(law.program.rates)
+        with suppress(InflaError, ArithmeticError, LookupError):  # a formula may end before that
+            values = law.run(rates, {}, sample, lambda *_: 0.0)
+            for at in rates:
+                sizes = np.fmax(sizes, np.abs(values[at]).ravel())
+    return index, sizes

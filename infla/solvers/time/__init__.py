@@ -1,0 +1,1 @@
+"""`evolve`: Radau steps on a mesh that follows the solution, taken twice over."""
