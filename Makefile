@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs package bench bench-accuracy bench-peers notebooks test-lowest
+.PHONY: demo test lint docs package bench bench-accuracy bench-peers notebooks gallery test-lowest
 
 demo: .venv/made
 	$(BIN)/python examples/airy.py
@@ -28,6 +28,9 @@ package: .venv/made
 notebooks: .venv/made-test
 	$(BIN)/python -m tests.notebooks
 
+gallery: .venv/made-plot
+	$(BIN)/python -m tests.gallery
+
 bench: .venv/made
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.startup
@@ -46,6 +49,7 @@ bench-accuracy: .venv/made
 PEERS ?= $(BIN)/python
 bench-peers: .venv/made-plot
 	$(BIN)/python -m benchmarks.peers $(PEERS)
+	$(BIN)/python -m benchmarks.evolution $(PEERS)
 
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest

@@ -4,6 +4,7 @@ theme:
   highlightjs: false
 nav:
   - index.md
+  - gallery.md
   - functions.md
   - operators.md
   - solving.md

@@ -17,6 +17,7 @@ import nbformat
 import pytest
 
 import infla
+from tests import gallery
 from tests.notebooks import NOTEBOOKS, executed
 
 ROOT = Path(__file__).parent.parent
@@ -71,12 +72,19 @@ def test_public_names_are_documented(name):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if SNIPPET.search(p.read_text())], ids=lambda p: p.name
+    "page", [p for p in PAGES if SNIPPET.search(p.read_text()) and p != gallery.PAGE], ids=lambda p: p.name
 )
 def test_the_manuals_snippets_run(page):
     namespace = {"__name__": "manual"}
     exec(compile("\n".join(SNIPPET.findall(page.read_text())), page.name, "exec"), namespace)
     assert any(getattr(x, "__module__", "").startswith("infla") for x in namespace.values())
+
+
+@pytest.mark.parametrize("picture", gallery.ENTRIES)
+def test_the_gallery_runs_and_has_its_pictures(picture):
+    ax = gallery.drawn(picture).axes[0]
+    assert ax.lines or ax.images
+    assert (gallery.PAGE.parent / picture).is_file()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)

@@ -76,3 +76,28 @@ def orr_sommerfeld(viscosity, n):
     solver = problem.build_solver()
     solver.solve_sparse(solver.subproblems[0], 1, 0.24)
     return lambda _: solver.eigenvalues, n
+
+
+def _periodic(equation, start, length, n, steps):
+    """Up to t = 1, by its most accurate scheme. Here the setting has the number of steps too."""
+    axis = d3.Coordinate("x")
+    dist = d3.Distributor(axis, dtype=np.float64)
+    basis = d3.RealFourier(axis, size=n, bounds=(0, length))
+    u = dist.Field(bases=basis)
+    u["g"] = start(2 * dist.local_grid(basis) / length - 1)
+    problem = d3.IVP([u], namespace={"u": u, "dx": lambda f: d3.Differentiate(f, axis)})
+    problem.add_equation(equation)
+    solver = problem.build_solver(d3.RK443)
+    for _ in range(steps):
+        solver.step(1 / steps)
+    return lambda points: _result(u, n)[0]((points + 1) * length / 2), n
+
+
+def burgers(viscosity, setting):
+    equation = f"dt(u) - {viscosity!r}*dx(dx(u)) = -dx(u*u)/2"
+    return _periodic(equation, lambda y: -0.4 * np.sin(np.pi * y), 1, *setting)
+
+
+def kdv(height, setting):
+    equation = "dt(u) + dx(dx(dx(u))) = -3*dx(u*u)"
+    return _periodic(equation, lambda y: height / np.cosh(15 * y + 2) ** 2, 30, *setting)

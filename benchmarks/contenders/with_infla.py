@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from benchmarks.contenders.potentials import POTENTIALS
+from infla import evolve, periodic
 from infla import Derivative, Fun, Partial, dirichlet, eigs, neumann, solve
 
 warnings.simplefilter("ignore")
@@ -48,3 +49,17 @@ def sturm_liouville(size, name, _):
     q, domain = POTENTIALS[name]
     values, modes = eigs(size * q(np, Fun.identity(domain)) - Derivative(2), dirichlet(0), k=10)
     return lambda _: np.sort(values), modes[-1].report.n
+
+
+def burgers(viscosity, tol):
+    start = Fun(lambda x: 0.4 * np.sin(2 * np.pi * x), (0, 1))
+    u = evolve(lambda t, x, u: viscosity * u.diff(2) - u * u.diff(), start, (0, 1), dirichlet(0), tol=tol)
+    end = u(1)
+    return lambda points: end((points + 1) / 2), u.report.n
+
+
+def kdv(height, tol):
+    start = Fun(lambda x: height / np.cosh(x + 2) ** 2, (-15, 15))
+    u = evolve(lambda t, x, u: -u.diff(3) - 6 * u * u.diff(), start, (0, 1), periodic(), tol=tol)
+    end = u(1)
+    return lambda points: end(15 * points), u.report.n

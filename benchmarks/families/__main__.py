@@ -37,7 +37,7 @@ def holds(name, seed, by_kind, **options):
     for kind, own in verdicts.items() if by_kind else ():
         row(f"  {kind}", own)
     median = row(name, [x for own in verdicts.values() for x in own])
-    return good and (median <= MOST_OVERSHOOT or name == "tolerances")
+    return good and (median <= MOST_OVERSHOOT or name in ("tolerances", "time"))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ class Reading(NamedTuple):
     sensitivity: float = 0  # how far one rounding in each datum moves the solution, relatively
     eps: float = EPS
     is_promise: bool = False  # the estimate is a tolerance, which may be loose and need not warn
+    tol: float = 0  # that was asked for: then a warning is due just when the estimate is above it
 
 
 class Verdict(NamedTuple):
@@ -73,7 +74,11 @@ def trial(kinds, seed, index, **options):
     lost = max(max(x.sensitivity, x.error / x.size) * (EPS / x.eps) ** 0.5 for x in readings)
     faults = ["error above the estimate"] * any(not x.error <= x.estimate for x in readings)
     is_promise = readings[0].is_promise
-    faults += ["no warning"] * bool(not warned and lost > MUST_WARN and not is_promise)
-    faults += ["false alarm"] * bool(warned and lost < MUST_NOT_WARN)
+    is_due, is_undue = lost > MUST_WARN and not is_promise, lost < MUST_NOT_WARN
+    if readings[0].tol:
+        is_due = any(x.estimate > x.tol * x.size for x in readings)
+        is_undue = not is_due
+    faults += ["no warning"] * bool(not warned and is_due)
+    faults += ["false alarm"] * bool(warned and is_undue)
     ratios = [float(x.estimate / max(x.error, x.eps * x.size)) for x in readings]
     return Verdict(min(ratios), warned, faults)

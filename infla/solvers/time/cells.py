@@ -28,6 +28,7 @@ THINNEST = 2**10  # roundings of x in a piece
 MOST_PIECES = 2048
 TAIL = 2  # terms, so that neither an even nor an odd function hides its own
 NUDGE = 8  # roundings, by which an end lies inside its piece when data are read
+NEGLIGIBLE, PLATEAU = 1e-3, 1 / 4  # of the error: a Fourier series' misfit; and one that stays
 WAVE_COUNTS = 2 ** np.arange(4, 19)  # of samples, for a Fourier series
 
 
@@ -212,15 +213,17 @@ class Cells:
 
     def _as_waves(self, c: Array, report: Report) -> Solution:
         """The first Fourier series that misses by a small part of the error, which it adds to."""
-        waves, enough = np.zeros(1), min(report.error, report._size) / TAIL**2
+        waves, error, misfits = np.zeros(1), min(report.error, report._size), [np.inf]
         for count in WAVE_COUNTS.tolist():
             x = self.base[0] + self.length * (self.space.grid(count, DOUBLE) + 1) / 2
             values = self.values(c, x)
             misfit = np.abs(self.space.to_values(waves, count, DOUBLE) - values).max()
-            if misfit <= enough and count >= c.size:
-                break
-            if misfit > enough:
+            is_plateau = misfit > PLATEAU * misfits[-1]
+            if misfit > error * (PLATEAU if is_plateau else NEGLIGIBLE):
                 waves = self.space.to_coefficients(values, DOUBLE)
+                misfits.append(misfit)
+            elif count >= c.size:
+                break
         first, cut, last = report._parts.values()
         own = report._with([first, cut + misfit, last], report._size)
         return solution((Series(waves, self.space, DOUBLE),), own)

@@ -1,0 +1,374 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+import scipy
+from hypothesis import given
+from hypothesis import strategies as st
+
+from infla import (
+    AccuracyWarning,
+    Banded,
+    Block,
+    ConvergenceError,
+    Derivative,
+    DomainError,
+    Fourier,
+    Fun,
+    IllPosedError,
+    Legendre,
+    Vector,
+    dirichlet,
+    evolve,
+    linalg,
+    load,
+    neumann,
+    periodic,
+    precision,
+    robin,
+)
+from infla.solvers.time import control, march
+from infla.solvers.time.run import Resolvents
+
+D, PI = Derivative(), np.pi
+
+
+def heat(t, x, u):
+    return u.diff(2)
+
+
+def sine(x):
+    return np.sin(PI * x)
+
+
+def assert_holds(u, exact, tol=1e-8):
+    """At ends of steps and between them, each time's estimate holds, and the whole is within tol."""
+    first, last = u.t[0], u.t[-1]
+    x, size = np.linspace(*u(last).domain, 301), 0
+    for t in [*np.linspace(first, last, 8)[1:], *u.t[: len(u.t) // 2 : -4]]:
+        own, truth = u(t), exact(t, x)
+        assert np.abs(own(x) - truth).max() <= min(own.report.error, u.report.error)
+        size = max(size, np.abs(truth).max())
+    assert u.report.error <= tol * max(size, np.abs(u(first)(x)).max())
+
+
+def test_burgers():
+    start = Fun(lambda x: 0.4 * np.sin(2 * PI * x), (0, 1))
+    u = evolve(lambda t, x, u: 0.01 * u.diff(2) - u * u.diff(), start, (0, 1), dirichlet(0))
+    assert abs(u(1)(0.25) - 0.168102509139448) <= u.report.error <= 4e-9
+    assert (u.t[0], u.t[-1], u(0.5).domain) == (0, 1, (0, 1))
+
+
+def test_in_fourier_space():
+    start = Fun(lambda x: np.cos(np.cos(x - 0.1)) - np.cos(np.cos(0.1)), space=Fourier((0, 2 * PI)))
+    u = evolve(lambda t, x, u: u.diff(2) + (1 + np.cos(x)) * u.diff(), start, (0, 1))
+    assert abs(u(1)(0) - 0.2542972246656) <= u.report.error <= 1e-8
+    assert u(1).space == start.space and len(u(1).coefficients) <= 128
+
+
+def test_a_rod_with_a_robin_end():
+    u = evolve(D**2, 1, (0, 1), neumann(left=0) + robin(2, 1, right=0), domain=(0, 1))
+    k = np.array(
+        [
+            scipy.optimize.brentq(lambda k: k * np.tan(k) - 2, n * PI, n * PI + 1.5, xtol=1e-15)
+            for n in range(300)
+        ]
+    )
+    c = 4 * np.sin(k) / (2 * k + np.sin(2 * k))
+    assert_holds(u, lambda t, x: np.cos(np.outer(x, k)) @ (c * np.exp(-k * k * t)))
+
+
+def test_allen_cahn_through_the_merging_of_its_fronts():
+    def start(x):
+        return 0.53 * x - 0.47 * np.sin(1.5 * PI * x)
+
+    u = evolve(lambda t, x, u: 0.01 * u.diff(2) + u - u**3, start, (0, 60), dirichlet(-1, 1))
+    x = -np.cos(PI * np.arange(121) / 120)
+    V = np.polynomial.chebyshev.chebvander(x, 120)
+    A = 0.01 * V[:, :-2] @ np.polynomial.chebyshev.chebder(np.eye(121), 2) @ np.linalg.inv(V)
+    inside = np.abs(x) < 1
+    other = scipy.integrate.solve_ivp(
+        lambda t, y: inside * (A @ y + y - y**3),
+        (0, 60),
+        start(x),
+        "Radau",
+        [20, 37, 60],
+        jac=lambda t, y: inside[:, None] * (A + np.diag(1 - 3 * y**2)),
+        rtol=1e-11,
+        atol=1e-11,
+    )
+    assert max(np.abs(u(t)(x) - y).max() for t, y in zip(other.t, other.y.T)) <= u.report.error
+    assert (len(u(20).roots()), len(u(60).roots())) == (3, 1)
+    assert u(60).report.n < u(20).report.n and np.diff(u.t).max() > 5 * np.diff(u.t)[-12:].min()
+
+
+LAYERS = Fun(lambda x: np.where(x < 0, 1, 4))
+CLOSED_FORMS = {
+    "KdV": (
+        lambda t, x, u: -u.diff(3) - 6 * u * u.diff(),
+        lambda t, x: 2 / np.cosh(x - 4 * t + 2) ** 2,
+        {"space": Fourier((-22, 22))},
+    ),
+    "a wave packet": (
+        0.5j * D**2,
+        lambda t, x: np.exp(3j * (x - 1.5 * t) - (x - 3 * t) ** 2 / (2 + 2j * t)) / (1 + 1j * t) ** 0.5,
+        {"bc": dirichlet(0), "domain": (-20, 30)},
+    ),
+    "nonlinear Schrodinger": (
+        lambda t, x, u: 1j * u.diff(2) + 2j * abs(u) ** 2 * u,
+        lambda t, x: np.exp(1j * x) / np.cosh(x - 2 * t),
+        {"bc": periodic(), "domain": (-30, 34)},
+    ),
+    "real data that turn complex": (
+        lambda t, x, u: u * (1j if t > 0.5 else 1),
+        lambda t, x: np.exp(x + min(t, 0.5) + (1j * (t - 0.5) if t > 0.5 else 0)),
+        {},
+    ),
+    "an inflow": (
+        -D,
+        lambda t, x: np.sin(3 * (x - t)),
+        {"bc": dirichlet(left=lambda t: math.sin(-3 - 3 * t))},
+    ),
+    "a nonlinear condition": (
+        heat,
+        lambda t, x: np.exp(t + x),
+        {"bc": lambda t, u: [u(-1) ** 2 - np.exp(2 * t - 2), u.diff()(1) - u(1)]},
+    ),
+    "an integral condition": (
+        heat,
+        lambda t, x: np.exp(-t) * np.cos(x),
+        {"bc": lambda t, u: [u.diff()(0), u.integral() - np.exp(-t) * np.sin(20)], "domain": (0, 20)},
+    ),
+    "an integral in the equation": (
+        lambda t, x, u: u.diff(2) + u.integral(),
+        lambda t, x: np.exp(2 * t) + np.exp(-(PI**2) * t) * np.cos(PI * x),
+        {"bc": neumann(0, 0)},
+    ),
+    "a disc": (
+        lambda t, x, u: u.diff(2) + u.diff() / x,
+        lambda t, x: np.exp(-t) * scipy.special.j0(x),
+        {"bc": neumann(left=0) + dirichlet(right=0), "domain": (0, scipy.special.jn_zeros(0, 1)[0])},
+    ),
+    "two materials": (
+        lambda t, x, u: (LAYERS * u.diff()).diff(),
+        lambda t, x: np.exp(-4 * t) * np.where(x < 0, np.sin(2 * x), np.sin(x) / 2),
+        {"bc": dirichlet(lambda t: -np.exp(-4 * t) * np.sin(2), lambda t: np.exp(-4 * t) * np.sin(1) / 2)},
+    ),
+    "fourth order, in Legendre space": (
+        -(D**4) / 50,
+        lambda t, x: np.exp(-(PI**4) * t / 50) * sine(x),
+        {"bc": lambda t, u: [u(-1), u(1), u.diff(2)(-1), u.diff(2)(1)], "space": Legendre()},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CLOSED_FORMS)
+def test_closed_forms(name):
+    F, exact, options = CLOSED_FORMS[name]
+    assert_holds(evolve(F, lambda x: exact(0, x), (0, 1), **options), exact)
+
+
+@given(st.floats(0.01, 10), st.floats(-3, 3), st.integers(1, 6))
+def test_a_travelling_mode(kappa, speed, k):
+    def exact(t, x):
+        return 1 + np.exp(-kappa * k * k * t) * np.sin(k * (x - speed * t))
+
+    u = evolve(kappa * D**2 - speed * D, lambda x: exact(0, x), (0, 0.5), space=Fourier((0, 2 * PI)))
+    assert_holds(u, exact)
+
+
+@pytest.mark.parametrize("F", [Block([[0, 1], [D**2, 0]]), lambda t, x, u, v: [v, u.diff(2)]])
+def test_a_system(F):
+    u, v = evolve(F, [sine, 0], (0, 1), lambda t, u, v: [u(-1), u(1)])
+    assert_holds(u, lambda t, x: np.cos(PI * t) * sine(x))
+    assert_holds(v, lambda t, x: -PI * np.sin(PI * t) * sine(x))
+
+
+def test_a_queue():
+    Q = Banded({-1: 0.9, 0: lambda k: -0.9 - (k > 0), 1: 1})
+    p = evolve(Q, [1], (0, 100))
+    for t in (0.3, 17, 100):
+        exact = scipy.linalg.expm(t * Q[:300, :300])[:, 0]
+        assert np.abs(p(t)[:300] - exact).max() <= p.report.error <= 1e-8
+
+
+def test_the_window_follows_a_sequence_and_lets_go():
+    p = evolve(lambda t, k, p: Banded({-1: 1}) @ p - p, [1], (0, 3000), tol=1e-6)
+    exact = scipy.stats.poisson.pmf(np.arange(4000), 3000)
+    assert np.abs(p(3000)[:4000] - exact).max() <= p.report.error and p.report.n < 2000
+
+
+def test_a_two_sided_sequence_and_a_far_source():
+    H = Banded({-1: 1, 1: 1}, two_sided=True)
+    psi = evolve(-1j * H, Vector({0: 1}, two_sided=True), (0, 20))
+    exact = np.abs(scipy.special.jv(np.arange(-99, 99), 40))
+    assert np.abs(np.abs(psi(20)[-99:99]) - exact).max() <= psi.report.error
+    u = evolve(lambda t, k, u: Vector({400: 1}) - u, [0], (0, 1))
+    assert abs(u(1)[400] + math.expm1(-1)) <= u.report.error <= 1e-8
+
+
+def test_a_clash_settles_and_warns_only_in_its_first_moment():
+    u = evolve(heat, 1, (0, 1e-3), dirichlet(0), domain=(0, 1))
+    assert_holds(u, lambda t, x: sum(scipy.special.erf(y / (2 * t**0.5)) for y in (x, 1 - x)) - 1)
+    assert u(0)(0) == 1 and u(1e-3).report.n < u(1e-11).report.n
+    with pytest.warns(AccuracyWarning, match="not settled"):
+        u(1e-17)
+
+
+def test_narrow_sources_are_not_stepped_over():
+    pulse = evolve(lambda t, x, u: np.exp(-(((t - 7.3) / 0.01) ** 2)), 1, (0, 10))
+    assert abs(pulse(10)(0) - 1 - 0.01 * PI**0.5) <= pulse.report.error <= 1e-8
+    spot = evolve(lambda t, x, u: u.diff(2) + np.exp(-1e6 * (x - 0.3) ** 2), 0, (0, 1), neumann(0, 0))
+    assert abs(spot(1).integral() - 1e-3 * PI**0.5) <= 2 * spot.report.error <= 1e-10
+
+
+def test_a_disturbance_below_the_tolerance_still_grows():
+    with pytest.warns(AccuracyWarning, match="Errors grow"):
+        u = evolve(lambda t, x, u: u.diff(2) + (u - 1) * (2 - u), 1 + 2.0**-37, (0, 60), neumann(0, 0))
+    for t in (10, 25, 60):
+        assert abs(u(t)(0) - 1 - 1 / (1 + (2**37 - 1) * np.exp(-t))) <= u(t).report.error < 1e-2
+
+
+def test_chaos_ends_with_no_digit():
+    def lorenz(t, x, u, v, w):
+        return [10 * (v - u), u * (28 - w) - v, u * v - 8 / 3 * w]
+
+    with pytest.warns(AccuracyWarning, match="inf"):
+        u, _, _ = evolve(lorenz, [-13, -19, 27], (0, 45), tol=1e-13)
+    assert abs(u(1).report.error) < 1e-9 and u.report.error == np.inf
+
+
+@pytest.mark.parametrize(
+    ("F", "bc", "words", "time"),
+    [
+        (lambda t, x, u: u.diff(2) + (1 + u) ** 2, neumann(0, 0), "blow up", None),
+        (lambda t, x, u: u**2, (), "blow up", 1),
+        (lambda t, x, u: -u.diff(2), dirichlet(0), "ill-posed", 0),
+        (lambda t, x, u: (0.5 - t) * u.diff(2), dirichlet(0), "ill-posed", 0.5),
+        (lambda t, x, u: -u * u.diff(), periodic(), "shock", 1 / PI),
+    ],
+)
+def test_a_breakdown_names_its_time_and_keeps_the_solution(F, bc, words, time):
+    with pytest.raises(ConvergenceError, match=words) as caught:
+        evolve(F, sine, (0, 2), bc, tol=1e-6)
+    error = pickle.loads(pickle.dumps(caught.value))
+    reached, u = float(str(error).split()[3].rstrip(",")), error.partial
+    assert isinstance(error, IllPosedError) and u.t[-1] == pytest.approx(reached, abs=1e-3)
+    assert time is None or reached == pytest.approx(time, abs=1e-3)
+    assert u(u.t[-1] / 2).report.error < 1e-5
+
+
+def test_ctrl_c_keeps_the_solution_so_far(monkeypatch):
+    def tick(status, steps):
+        if float(status.split()[2].rstrip(",")) > 0.3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(march, "tick", tick)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        evolve(heat, sine, (0, 1), dirichlet(0))
+    assert 0.3 < caught.value.partial.t[-1] < 1
+    assert_holds(caught.value.partial, lambda t, x: np.exp(-(PI**2) * t) * sine(x))
+
+
+def test_at_the_limit_on_memory_one_can_go_on(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ConvergenceError, match="filled") as caught:
+        patch.setattr(march, "MOST_BYTES", 20_000)
+        evolve(heat, sine, (0, 1), dirichlet(0))
+    u = caught.value.partial
+    rest = evolve(heat, u(u.t[-1]), (u.t[-1], 1), dirichlet(0))
+    assert abs(rest(1)(0.5) - np.exp(-(PI**2))) <= rest.report.error < 1e-8
+
+
+def test_progress_shows(monkeypatch, capsys):
+    monkeypatch.setattr("infla.adaptive.progress.DELAY", 0)
+    evolve(heat, sine, (0, 1), dirichlet(0), progress=True)
+    assert "evolve" in capsys.readouterr().err
+
+
+def test_factorisations_are_kept(monkeypatch):
+    made, own = [], Resolvents.__init__
+    monkeypatch.setattr(Resolvents, "__init__", lambda *x: made.append(own(*x)))
+    u = evolve(1j * D**2, sine, (0, 10), dirichlet(0))
+    assert len(made) < len(u.t) / 3
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda: evolve(heat, 1, (1, 0), dirichlet(0)), DomainError, "must rise"),
+        (lambda: evolve(heat, 1, 1, dirichlet(0)), TypeError, "first and the last"),
+        (lambda: evolve(heat, 1, (0, 1)), IllPosedError, "2"),
+        (lambda: evolve(heat, 1, (0, 1), dirichlet(0), tol=0), ValueError, "tol"),
+        (lambda: evolve(heat, 1, (0, 1), domain=(0, np.inf)), DomainError, "finite"),
+        (lambda: evolve(lambda x, u: u, 1, (0, 1)), TypeError, "t, x"),
+        (lambda: evolve(heat, 1, (0, 1), lambda u: [u(-1), u(1)]), TypeError, "bc takes t"),
+        (lambda: evolve(heat, [sine, sine], (0, 1), dirichlet(0)), IllPosedError, "2 start"),
+        (lambda: evolve(-D, sine, (0, 1), dirichlet(right=0)), IllPosedError, "left end"),
+        (lambda: evolve(lambda t, x, u: x * u.diff(), 1, (0, 1), dirichlet(left=1)), DomainError, "direction"),
+        (lambda: evolve(lambda t, x, u: np.log(u), sine, (0, 1)), IllPosedError, "not finite"),
+        (lambda: evolve(lambda t, x, u: x * u, 1, (0, 1), space=Fourier()), DomainError, "periodic"),
+        (lambda: evolve(lambda t, k, u: 1 - u, [1], (0, 1)), DomainError, "die out"),
+        (lambda: evolve(lambda t, x, u: -u, 1, (0, 1))(2), DomainError, "outside the span"),
+        (lambda: linalg.expm(D**2, dirichlet(np.sin)), TypeError, "evolve"),
+        (lambda: linalg.expm(-(D**2), dirichlet(0)) @ sine, IllPosedError, "backward"),
+    ],
+)
+def test_slips(call, error, words):
+    with pytest.raises(error, match=words):
+        call()
+
+
+def test_only_double_precision():
+    with precision(30), pytest.raises(DomainError, match="double"):
+        evolve(heat, sine, (0, 1), dirichlet(0))
+
+
+def test_a_heat_step_to_full_precision():
+    x, k = np.linspace(-1, 1, 99), (np.arange(40) + 0.5) * PI
+    half = linalg.expm(0.05 * D**2, dirichlet(0))
+    exact = np.cos(np.outer(x, k)) @ (2 * np.sin(k) / k * np.exp(-0.1 * k * k))
+    for u in (linalg.expm(0.1 * D**2, dirichlet(0)) @ 1, half @ half @ 1):
+        assert np.abs(u(x) - exact).max() <= min(u.report.error, 2e-15) and u.report.error < 1e-13
+
+
+def test_a_result_is_saved_and_pickled(tmp_path):
+    u = evolve(heat, sine, (0, 1), dirichlet(0))
+    u(0.3).save(tmp_path / "u.npz")
+    for other in (load(tmp_path / "u.npz"), pickle.loads(pickle.dumps(u))(0.3)):
+        assert (other(0.4), other.report.error) == (u(0.3)(0.4), u(0.3).report.error)
+
+
+def test_the_picture_and_the_film():
+    u = evolve(lambda t, x, u: x, 0, (2, 3), domain=(0, 4))
+    image = u.plot().images[0]
+    assert tuple(image.get_extent()) == (0, 4, 2, 3) and image.get_array()[-1, -1] == pytest.approx(4)
+    film = u.animate(frames=3)
+    assert "data:image/gif" in film._repr_html_()
+    ax = film._fig.axes[0]
+    assert ax.get_title() == "t = 3" and ax.lines[0].get_ydata()[-1] == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("decision", "figures", "expected"),
+    [
+        (control.next_step, (1, 1.1, None), 1),
+        (control.next_step, (1, 100, None), 4),
+        (control.next_step, (1, 1, 2), 0.5),
+        (control.retried_step, (1, 1e-3, 0), 1 / 8),
+        (control.retried_step, (1, 1e-3, 5), 1 / 64),
+        (control.leniency, (2, 1), 1),
+        (control.leniency, (0.5, 1), 8),
+        (control.growth_ceiling, (1, 0, 0.5, 1), np.inf),
+        (control.growth_ceiling, (1, 100, 0.5, 1), 2),
+        (control.growth_ceiling, (1, 100, 3, 1), 0.5),
+        (control.is_stalled, ([0.1, 0.2, 0.4], 1), False),
+        (control.is_stalled, ([0.1, 0.10001, 0.10002], 1), True),
+        (control.is_stalled, ([1e-12, 1e-10, 1e-7], 1), False),
+        (control.tightened, (1e-8, [0.5]), None),
+        (control.tightened, (1, [2]), 1 / 8),
+        (control.tightened, (1e-8, [9, 8]), None),
+    ],
+)
+def test_decisions(decision, figures, expected):
+    assert decision(*figures) == expected
