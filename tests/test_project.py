@@ -72,7 +72,9 @@ def test_public_names_are_documented(name):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if SNIPPET.search(p.read_text()) and p != gallery.PAGE], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if SNIPPET.search(p.read_text()) and p != gallery.PAGE],
+    ids=lambda p: p.name,
 )
 def test_the_manuals_snippets_run(page):
     namespace = {"__name__": "manual"}

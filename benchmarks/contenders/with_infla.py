@@ -5,8 +5,7 @@ import warnings
 import numpy as np
 
 from benchmarks.contenders.potentials import POTENTIALS
-from infla import evolve, periodic
-from infla import Derivative, Fun, Partial, dirichlet, eigs, neumann, solve
+from infla import Derivative, Fun, Partial, dirichlet, eigs, evolve, neumann, periodic, solve
 
 warnings.simplefilter("ignore")
 
@@ -53,7 +52,9 @@ def sturm_liouville(size, name, _):
 
 def burgers(viscosity, tol):
     start = Fun(lambda x: 0.4 * np.sin(2 * np.pi * x), (0, 1))
-    u = evolve(lambda t, x, u: viscosity * u.diff(2) - u * u.diff(), start, (0, 1), dirichlet(0), tol=tol)
+    u = evolve(
+        lambda t, x, u: viscosity * u.diff(2) - u * u.diff(), start, (0, 1), dirichlet(0), tol=tol
+    )
     end = u(1)
     return lambda points: end((points + 1) / 2), u.report.n
 

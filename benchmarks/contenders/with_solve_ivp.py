@@ -7,7 +7,9 @@ import scipy.integrate
 def _periodic(linear, drag, start, length, n, tol):
     """u_t = linear(d/dx) u - drag u u_x, up to t = 1."""
     k = 2j * np.pi * np.fft.fftfreq(n, length / n)
-    A, D = (np.fft.ifft(x[:, None] * np.fft.fft(np.eye(n), axis=0), axis=0).real for x in (linear(k), k))
+    A, D = (
+        np.fft.ifft(x[:, None] * np.fft.fft(np.eye(n), axis=0), axis=0).real for x in (linear(k), k)
+    )
     found = scipy.integrate.solve_ivp(
         lambda t, u: A @ u - drag / 2 * (D @ (u * u)),
         (0, 1),
@@ -26,4 +28,6 @@ def burgers(viscosity, setting):
 
 
 def kdv(height, setting):
-    return _periodic(lambda k: -(k**3), 6, lambda y: height / np.cosh(15 * y + 2) ** 2, 30, *setting)
+    return _periodic(
+        lambda k: -(k**3), 6, lambda y: height / np.cosh(15 * y + 2) ** 2, 30, *setting
+    )

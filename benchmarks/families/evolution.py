@@ -31,7 +31,9 @@ class Frame:
         return dirichlet(*(lambda t, s=s: self.size * exact(self.r(t), s) for s in (0, 1)))
 
     def solve(self, rate, start, bc=(), is_periodic=False):
-        where = {"space": Fourier((self.a, self.b))} if is_periodic else {"domain": (self.a, self.b)}
+        where = (
+            {"space": Fourier((self.a, self.b))} if is_periodic else {"domain": (self.a, self.b)}
+        )
         return evolve(
             lambda t, x, u: rate(self.r(t), self.s(x), u / self.size) * (self.size / self.duration),
             lambda x: self.size * start(self.s(x)),
@@ -67,7 +69,9 @@ def unstable(rng):
     def exact(r, s):
         return np.sin(np.multiply.outer(s, k)) @ (c * np.exp((gain - k**2) * r))
 
-    return f.read(f.solve(lambda r, s, v: f.d(v, 2) + gain * v, lambda s: exact(0, s), dirichlet(0)), exact)
+    return f.read(
+        f.solve(lambda r, s, v: f.d(v, 2) + gain * v, lambda s: exact(0, s), dirichlet(0)), exact
+    )
 
 
 def quench(rng):
@@ -184,7 +188,9 @@ def queue(rng):
     )
 
     def exact(r):
-        return f.size * scipy.stats.poisson.pmf(np.arange(600), load * (r + np.expm1(-pace * r) / pace))
+        return f.size * scipy.stats.poisson.pmf(
+            np.arange(600), load * (r + np.expm1(-pace * r) / pace)
+        )
 
     error = max(np.abs(p(t)[:600] - exact(f.r(t))).max() for t in f.times(p))
     return [Reading(error, p.report.error, abs(f.size), tol=f.tol)]
@@ -199,4 +205,16 @@ def exponential(rng):
     return [Reading(np.abs(u(x) - exact).max(), u.report.error, abs(f.size))]
 
 
-KINDS = [unstable, quench, front, bistable, soliton, packet, transport, switched, waves, queue, exponential]
+KINDS = [
+    unstable,
+    quench,
+    front,
+    bistable,
+    soliton,
+    packet,
+    transport,
+    switched,
+    waves,
+    queue,
+    exponential,
+]

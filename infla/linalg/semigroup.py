@@ -46,7 +46,7 @@ def _image(operator: Semigroup, f: Data) -> object:
     march, results = passes_over(motion)(FULL_PRECISION), partial(results_of, motion, 1)
     with watching("exponential", None, 100), keeping(march, results):
         march.run()
-    images = [u(1) for u in results(march.strides)]
+    images = [u(1) for u in results(march.ledger.strides)]
     warn_if_above([u.report for u in images], DOUBLE.eps**HALF)
     return packed(images)
 

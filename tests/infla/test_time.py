@@ -28,7 +28,7 @@ from infla import (
     precision,
     robin,
 )
-from infla.solvers.time import control, march
+from infla.solvers.time import control, limits, march
 from infla.solvers.time.run import Resolvents
 
 D, PI = Derivative(), np.pi
@@ -43,7 +43,7 @@ def sine(x):
 
 
 def assert_holds(u, exact, tol=1e-8):
-    """At ends of steps and between them, each time's estimate holds, and the whole is within tol."""
+    """At ends of steps and between them, each time's estimate holds, and all is within tol."""
     first, last = u.t[0], u.t[-1]
     x, size = np.linspace(*u(last).domain, 301), 0
     for t in [*np.linspace(first, last, 8)[1:], *u.t[: len(u.t) // 2 : -4]]:
@@ -112,7 +112,9 @@ CLOSED_FORMS = {
     ),
     "a wave packet": (
         0.5j * D**2,
-        lambda t, x: np.exp(3j * (x - 1.5 * t) - (x - 3 * t) ** 2 / (2 + 2j * t)) / (1 + 1j * t) ** 0.5,
+        lambda t, x: (
+            np.exp(3j * (x - 1.5 * t) - (x - 3 * t) ** 2 / (2 + 2j * t)) / (1 + 1j * t) ** 0.5
+        ),
         {"bc": dirichlet(0), "domain": (-20, 30)},
     ),
     "nonlinear Schrodinger": (
@@ -124,6 +126,11 @@ CLOSED_FORMS = {
         lambda t, x, u: u * (1j if t > 0.5 else 1),
         lambda t, x: np.exp(x + min(t, 0.5) + (1j * (t - 0.5) if t > 0.5 else 0)),
         {},
+    ),
+    "a diffusivity that starts from zero": (
+        lambda t, x, u: t * u.diff(2),
+        lambda t, x: np.exp(-((PI * t) ** 2) / 2) * sine(x),
+        {"bc": dirichlet(0)},
     ),
     "an inflow": (
         -D,
@@ -138,7 +145,10 @@ CLOSED_FORMS = {
     "an integral condition": (
         heat,
         lambda t, x: np.exp(-t) * np.cos(x),
-        {"bc": lambda t, u: [u.diff()(0), u.integral() - np.exp(-t) * np.sin(20)], "domain": (0, 20)},
+        {
+            "bc": lambda t, u: [u.diff()(0), u.integral() - np.exp(-t) * np.sin(20)],
+            "domain": (0, 20),
+        },
     ),
     "an integral in the equation": (
         lambda t, x, u: u.diff(2) + u.integral(),
@@ -148,12 +158,19 @@ CLOSED_FORMS = {
     "a disc": (
         lambda t, x, u: u.diff(2) + u.diff() / x,
         lambda t, x: np.exp(-t) * scipy.special.j0(x),
-        {"bc": neumann(left=0) + dirichlet(right=0), "domain": (0, scipy.special.jn_zeros(0, 1)[0])},
+        {
+            "bc": neumann(left=0) + dirichlet(right=0),
+            "domain": (0, scipy.special.jn_zeros(0, 1)[0]),
+        },
     ),
     "two materials": (
         lambda t, x, u: (LAYERS * u.diff()).diff(),
         lambda t, x: np.exp(-4 * t) * np.where(x < 0, np.sin(2 * x), np.sin(x) / 2),
-        {"bc": dirichlet(lambda t: -np.exp(-4 * t) * np.sin(2), lambda t: np.exp(-4 * t) * np.sin(1) / 2)},
+        {
+            "bc": dirichlet(
+                lambda t: -np.exp(-4 * t) * np.sin(2), lambda t: np.exp(-4 * t) * np.sin(1) / 2
+            )
+        },
     ),
     "fourth order, in Legendre space": (
         -(D**4) / 50,
@@ -174,7 +191,9 @@ def test_a_travelling_mode(kappa, speed, k):
     def exact(t, x):
         return 1 + np.exp(-kappa * k * k * t) * np.sin(k * (x - speed * t))
 
-    u = evolve(kappa * D**2 - speed * D, lambda x: exact(0, x), (0, 0.5), space=Fourier((0, 2 * PI)))
+    u = evolve(
+        kappa * D**2 - speed * D, lambda x: exact(0, x), (0, 0.5), space=Fourier((0, 2 * PI))
+    )
     assert_holds(u, exact)
 
 
@@ -196,7 +215,8 @@ def test_a_queue():
 def test_the_window_follows_a_sequence_and_lets_go():
     p = evolve(lambda t, k, p: Banded({-1: 1}) @ p - p, [1], (0, 3000), tol=1e-6)
     exact = scipy.stats.poisson.pmf(np.arange(4000), 3000)
-    assert np.abs(p(3000)[:4000] - exact).max() <= p.report.error and p.report.n < 2000
+    assert np.abs(p(3000)[:4000] - exact).max() <= p.report.error
+    assert p(3000).report.n < 2500 and p(3000)[500] == 0
 
 
 def test_a_two_sided_sequence_and_a_far_source():
@@ -219,24 +239,69 @@ def test_a_clash_settles_and_warns_only_in_its_first_moment():
 def test_narrow_sources_are_not_stepped_over():
     pulse = evolve(lambda t, x, u: np.exp(-(((t - 7.3) / 0.01) ** 2)), 1, (0, 10))
     assert abs(pulse(10)(0) - 1 - 0.01 * PI**0.5) <= pulse.report.error <= 1e-8
-    spot = evolve(lambda t, x, u: u.diff(2) + np.exp(-1e6 * (x - 0.3) ** 2), 0, (0, 1), neumann(0, 0))
+    spot = evolve(
+        lambda t, x, u: u.diff(2) + np.exp(-1e6 * (x - 0.3) ** 2), 0, (0, 1), neumann(0, 0)
+    )
     assert abs(spot(1).integral() - 1e-3 * PI**0.5) <= 2 * spot.report.error <= 1e-10
 
 
 def test_a_disturbance_below_the_tolerance_still_grows():
     with pytest.warns(AccuracyWarning, match="Errors grow"):
-        u = evolve(lambda t, x, u: u.diff(2) + (u - 1) * (2 - u), 1 + 2.0**-37, (0, 60), neumann(0, 0))
+        u = evolve(
+            lambda t, x, u: u.diff(2) + (u - 1) * (2 - u), 1 + 2.0**-37, (0, 60), neumann(0, 0)
+        )
     for t in (10, 25, 60):
         assert abs(u(t)(0) - 1 - 1 / (1 + (2**37 - 1) * np.exp(-t))) <= u(t).report.error < 1e-2
 
 
-def test_chaos_ends_with_no_digit():
-    def lorenz(t, x, u, v, w):
-        return [10 * (v - u), u * (28 - w) - v, u * v - 8 / 3 * w]
+@pytest.mark.parametrize(
+    ("rate", "exact"),
+    [
+        (lambda u: 1 - (u > 0.5) / 2, 0.75),
+        (lambda u: 1 - (abs(u - 0.3) < 0.01) / 2, 0.98),
+        (lambda u: 1 - (abs(u(0) - 0.5) < 0.02) / 2, 0.96),
+        (lambda u: 1 / (1 + 10 * np.exp(-(((u - 0.5) / 0.003) ** 2))), 1 - 0.03 * PI**0.5),
+    ],
+)
+@pytest.mark.parametrize("tol", [1e-4, 1e-8])
+def test_features_in_the_unknown_are_not_stepped_over(rate, exact, tol):
+    u = evolve(lambda t, x, u: u.diff(2) + rate(u), 0, (0, 1), neumann(0, 0), tol=tol)
+    assert abs(u(1)(0) - exact) <= u.report.error <= tol
 
+
+@pytest.mark.parametrize("level", [0.6, 0.9])
+def test_a_switch_at_the_start_of_a_step_is_seen(level):
+    _, v = evolve(lambda t, x, u, v: [np.cos(t), 1.0 * (u > level)], [0, 1], (0, 3.1))
+    assert abs(v(3.1)(0) - 1 - PI + 2 * np.arcsin(level)) <= v.report.error <= 1e-7
+
+
+def test_equality_picks_an_index():
+    u = evolve(lambda t, k, u: (k == 50) - u * (k != 0), [1], (0, 1))
+    assert np.abs([u(1)[0] - 1, u(1)[50] + math.expm1(-1), u(1)[49]]).max() <= u.report.error < 1e-8
+    with pytest.raises(IllPosedError, match=r"u\(0\) - 1"):
+        evolve(heat, 1, (0, 1), lambda t, u: [u(-1) == 1, u(1)])
+
+
+def test_the_clock_does_not_drift():
+    u = evolve(lambda t, x, u: (10 + 1000j) * u, 1, (0, 1))
+    assert_holds(u, lambda t, x: np.exp((10 + 1000j) * t))
+
+
+def test_magnified_roundings_are_not_resolved():
+    with pytest.warns(AccuracyWarning):
+        u = evolve(lambda t, x, u: (25 + 50j) * (u - 1), 1 + 2.0**-40, (0, 1))
+    assert abs(u(1)(0) - 1 - 2.0**-40 * np.exp(25 + 50j)) <= u.report.error and u.report.n < 200
+
+
+def test_with_no_clash_the_first_moment_counts():
+    u = evolve(heat, sine, (0, 1e12), dirichlet(0))
+    assert abs(u(0.1)(0.5) - np.exp(-0.1 * PI**2)) <= u.report.error <= 1e-8
+
+
+def test_runs_that_part_leave_no_digit():
     with pytest.warns(AccuracyWarning, match="inf"):
-        u, _, _ = evolve(lorenz, [-13, -19, 27], (0, 45), tol=1e-13)
-    assert abs(u(1).report.error) < 1e-9 and u.report.error == np.inf
+        u = evolve(lambda t, x, u: np.sin(u - 1), 1 + 2.0**-52, (0, 60))
+    assert u(1).report.error < 1e-9 and u.report.error == np.inf
 
 
 @pytest.mark.parametrize(
@@ -273,7 +338,7 @@ def test_ctrl_c_keeps_the_solution_so_far(monkeypatch):
 
 def test_at_the_limit_on_memory_one_can_go_on(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ConvergenceError, match="filled") as caught:
-        patch.setattr(march, "MOST_BYTES", 20_000)
+        patch.setattr(limits, "MOST_BYTES", 20_000)
         evolve(heat, sine, (0, 1), dirichlet(0))
     u = caught.value.partial
     rest = evolve(heat, u(u.t[-1]), (u.t[-1], 1), dirichlet(0))
@@ -305,11 +370,30 @@ def test_factorisations_are_kept(monkeypatch):
         (lambda: evolve(heat, 1, (0, 1), lambda u: [u(-1), u(1)]), TypeError, "bc takes t"),
         (lambda: evolve(heat, [sine, sine], (0, 1), dirichlet(0)), IllPosedError, "2 start"),
         (lambda: evolve(-D, sine, (0, 1), dirichlet(right=0)), IllPosedError, "left end"),
-        (lambda: evolve(lambda t, x, u: x * u.diff(), 1, (0, 1), dirichlet(left=1)), DomainError, "direction"),
+        (
+            lambda: evolve(lambda t, x, u: x * u.diff(), 1, (0, 1), dirichlet(left=1)),
+            DomainError,
+            "direction",
+        ),
         (lambda: evolve(lambda t, x, u: np.log(u), sine, (0, 1)), IllPosedError, "not finite"),
-        (lambda: evolve(lambda t, x, u: x * u, 1, (0, 1), space=Fourier()), DomainError, "periodic"),
+        (
+            lambda: evolve(lambda t, x, u: x * u, 1, (0, 1), space=Fourier()),
+            DomainError,
+            "periodic",
+        ),
         (lambda: evolve(lambda t, k, u: 1 - u, [1], (0, 1)), DomainError, "die out"),
         (lambda: evolve(lambda t, x, u: -u, 1, (0, 1))(2), DomainError, "outside the span"),
+        (
+            lambda: evolve(lambda t, x, u: u * (1 if t < 0.5 else np.nan), 1, (0, 1)),
+            IllPosedError,
+            "0.5, F",
+        ),
+        (
+            lambda: evolve(lambda t, x, u, v: [v, u.diff(2)], [1, 0], (0, 1), dirichlet(0)),
+            TypeError,
+            "which of",
+        ),
+        (lambda: linalg.expm(D**2 + 1000, dirichlet(0)) @ 1, ConvergenceError, "overflow"),
         (lambda: linalg.expm(D**2, dirichlet(np.sin)), TypeError, "evolve"),
         (lambda: linalg.expm(-(D**2), dirichlet(0)) @ sine, IllPosedError, "backward"),
     ],
@@ -342,7 +426,9 @@ def test_a_result_is_saved_and_pickled(tmp_path):
 def test_the_picture_and_the_film():
     u = evolve(lambda t, x, u: x, 0, (2, 3), domain=(0, 4))
     image = u.plot().images[0]
-    assert tuple(image.get_extent()) == (0, 4, 2, 3) and image.get_array()[-1, -1] == pytest.approx(4)
+    assert tuple(image.get_extent()) == (0, 4, 2, 3) and image.get_array()[-1, -1] == pytest.approx(
+        4
+    )
     film = u.animate(frames=3)
     assert "data:image/gif" in film._repr_html_()
     ax = film._fig.axes[0]
@@ -359,9 +445,9 @@ def test_the_picture_and_the_film():
         (control.retried_step, (1, 1e-3, 5), 1 / 64),
         (control.leniency, (2, 1), 1),
         (control.leniency, (0.5, 1), 8),
-        (control.growth_ceiling, (1, 0, 0.5, 1), np.inf),
-        (control.growth_ceiling, (1, 100, 0.5, 1), 2),
-        (control.growth_ceiling, (1, 100, 3, 1), 0.5),
+        (control.growth_ceiling, (1, 0, 0.5, 1, 1), np.inf),
+        (control.growth_ceiling, (1, 100, 2, 2, 1), 2),
+        (control.growth_ceiling, (1, 100, 3, 9, 1), 0.5),
         (control.is_stalled, ([0.1, 0.2, 0.4], 1), False),
         (control.is_stalled, ([0.1, 0.10001, 0.10002], 1), True),
         (control.is_stalled, ([1e-12, 1e-10, 1e-7], 1), False),

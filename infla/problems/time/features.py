@@ -14,7 +14,7 @@ from infla.operators.numbers import Array, Number, show
 from infla.operators.numbers.domains import Mesh, common_mesh
 from infla.operators.numbers.errors import IllPosedError, InflaError
 from infla.operators.numbers.precision import HALF
-from infla.problems.time.motion import Motion
+from infla.problems.time.motion import Motion, inside
 from infla.problems.time.program import Law, Values
 from infla.problems.time.sampling import Samples, as_function
 from infla.problems.time.schedule import GOLDEN, Schedule
@@ -41,9 +41,7 @@ def glances(motion: Motion, schedule: Schedule) -> list[Law]:
     start, end = motion.span
     spread = start + (end - start) * (np.arange(GLANCES) + GOLDEN) / GLANCES
     parts = [(a + b) / 2 for a, b in pairwise([start, *schedule.breaks, end])]
-    times = [np.nextafter(start, end), *spread, *parts][
-        : 1 if motion.is_autonomous else MOST_GLANCES
-    ]
+    times = [inside(start, end)[0], *spread, *parts][: 1 if motion.is_autonomous else MOST_GLANCES]
     return [motion.laws(np.array([t]))[0] for t in times]
 
 

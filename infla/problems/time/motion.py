@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dis
 import inspect
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple, cast
@@ -75,6 +76,14 @@ def _checked_span(span: object) -> tuple[float, float]:
             "time, evolve -F."
         )
     return start, end
+
+
+def inside(start: float, end: float) -> tuple[float, float]:
+    """The first and last times at which data are read, as they may jump at the ends themselves."""
+    nudge = (end - start) * DOUBLE.eps**2  # beside zero, the next number would underflow
+    return max(math.nextafter(start, end), start + nudge), min(
+        math.nextafter(end, start), end - nudge
+    )
 
 
 class Motion:
@@ -185,7 +194,7 @@ class Motion:
         return [Fun(x, space=self.space) for x in starts]
 
     def _recorded_first(self) -> Record:
-        start = float(np.nextafter(*self.span))
+        start = inside(*self.span)[0]
         try:
             return self.record(start)
         except (TypeError, AttributeError) as error:
@@ -202,6 +211,11 @@ class Motion:
         rates = self.F @ unknowns if isinstance(self.F, Operator) else self.F(t, x, *unknowns)
         conditions = as_list(self.bc(t, *unknowns)) if self.bc else []
         for functional, value in self.listed:
+            if functional._signature.columns != self.count:
+                raise TypeError(
+                    f"a condition does not say which of the {self.count} unknown(s) it is for. "
+                    "Write bc as a function, such as lambda t, u, v: [u(0), u(1)]."
+                )
             conditions.append(functional @ unknowns - (value(t) if is_written(value) else value))
         places = [tuple(_place(y, tape) for y in own) for own in (as_list(rates), conditions)]
         if (key := (*tape.steps, *places)) not in self._programs:

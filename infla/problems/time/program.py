@@ -21,6 +21,10 @@ from infla.problems.time.tape import Datum, Op, Step, Tape
 Values: TypeAlias = dict[int, Number]  # of the steps at some places
 Slopes: TypeAlias = dict[tuple[int, int], int]  # for an unknown and an order, the place of a slope
 Sampler: TypeAlias = Callable[[Step, Datum | None], Number]  # of x, or of a datum
+POLYNOMIAL = {
+    *(np.add, np.subtract, np.negative, np.positive, np.multiply, np.square, np.conjugate),
+    *(Op.UNKNOWN, Op.REAL, Op.SHARE, *NONLOCAL),
+}
 ABSENT = -1e6  # the order of an unknown in an equation that lacks it
 OWN_FIRST = 1e-3  # added to an unknown's order in its own equation, which settles ties
 
@@ -43,6 +47,8 @@ class Program:
         the degree in D of the system's determinant, and so the number of conditions.
     inputs
         The known expressions that meet the unknowns.
+    is_polynomial
+        Whether all is a polynomial in the unknowns, which can hide nothing between two samples.
     """
 
     def __init__(self, tape: Tape, rates: Sequence[int], conditions: Sequence[int]) -> None:
@@ -68,11 +74,16 @@ class Program:
         self.used = calculus.below([*self.rates, *self.conditions])
         met = {x for at in self.used if not calculus.is_known(at) for x in self.steps[at].args}
         self.inputs = sorted(filter(calculus.is_known, {*met, *self.rates}))
-        self.has_constant_slopes = all(
-            Op.UNKNOWN not in calculus.reads(x) for own in self.slopes for x in own.values()
+        self.is_polynomial = all(
+            calculus.is_known(at) or self.steps[at].op in POLYNOMIAL or self._divides_by_data(at)
+            for at in self.used
         )
         self._joins: dict[tuple[tuple[int, ...], bool], list[tuple[int, Slopes]]] = {}
         self._plans: dict[tuple[int, ...], list[tuple[int, Step, bool]]] = {}
+
+    def _divides_by_data(self, at: int) -> bool:
+        step = self.steps[at]
+        return step.op is np.divide and self.calculus.is_known(step.args[1])
 
     def slopes_of(self, at: int) -> Slopes:
         """Those in the unknowns at the point itself. Newton's method can do without the others."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from infla.operators.numbers import DOUBLE, Array
-from infla.problems.time.motion import Motion
+from infla.problems.time.motion import Motion, inside
 from infla.problems.time.sampling import Samples
 
 SCANNED = 2048  # intervals of the span, at whose ends the data are read
@@ -90,7 +90,7 @@ def schedule_of(motion: Motion) -> Schedule:
     (start, end), watch = motion.span, _Watch(motion)
     is_dear = len(motion.laws(np.full(2, start + (end - start) * GOLDEN))) > 1
     times = np.linspace(start, end, 1 + (SCANNED_DEAR if is_dear else SCANNED))
-    times = times.clip(np.nextafter(start, end), np.nextafter(end, start))
+    times = times.clip(*inside(start, end))
     table = watch(*times)
     units = np.abs(table).max(axis=(0, 2))[:, None]
     units = np.where(units > 0, units, 1)

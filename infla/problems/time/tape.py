@@ -253,6 +253,16 @@ class Expression(Operand["Expression"], Elementwise["Expression"]):
 
     __iter__ = __getitem__
 
+    def __eq__(self, other: object) -> Expression:  # type: ignore[override]
+        """On sequences, 1 where the two are equal and else 0, as in k == 0."""
+        if self.tape.space.has_points:
+            self.__bool__()
+        difference = self.tape.operand(other) - self
+        return abs(difference).then(np.sign)._as_indicator({0: 1, 1: 0, -1: 0})
+
+    def __ne__(self, other: object) -> Expression:  # type: ignore[override]
+        return ~(self == other)
+
     def __bool__(self) -> NoReturn:
         raise LinearisationError(
             "x and the unknowns have no truth value, so `if u > 0` cannot be followed. Use "
@@ -297,5 +307,6 @@ def image(operator: Operator, u: Expression) -> Expression:
             return image(operator._expanded(ends), u)
     raise TypeError(
         f"evolve does not take this {type(operator).__name__}. It takes derivatives, products with "
-        "functions, two-sided values and integrals, and kernels that are not far larger for y > x."
+        "functions, integrals, values with no side= or jump, and kernels that are not far larger "
+        "for y > x. For a point source, write a narrow Gaussian."
     )

@@ -18,6 +18,7 @@ TREND = 0.5, 1.4  # the bounds on how the best step is expected to change
 NEARLY_WORST = 1 / 4  # of the worst tail: smaller ones may only echo it, through the joins
 E_FOLDS = 4  # in one step: growth that both runs still follow
 UNRESOLVED, RESOLVED = 1e-2, 1e-4  # the last term in time of a growing disturbance, over its size
+WOBBLE = 4  # by which the largest value of waves may rise, though none of them grows
 HOPELESS = 1e3  # times the latter half of the work so far
 TIGHTEST, MOST_TIGHTENING, OVERSHOOT = 1e-13, 1e5, 4  # for a further pass
 
@@ -37,6 +38,11 @@ class Goal(NamedTuple):
     def of(tol: float) -> Goal:
         """The one that usually keeps the global error below `tol`."""
         return Goal(tol * TIME_SHARE, tol * SPACE_SHARE)
+
+
+def time_to_settle(share: float, span: float, length: float) -> float:
+    """For a clash at the start of a part of the span, in which most of it is then forgotten."""
+    return float(min(share * span, share ** (1 / FORGOTTEN) * length))
 
 
 def leniency(reached: float, settling: float) -> float:
@@ -66,13 +72,13 @@ def marked(excess: Array) -> Array:
     return np.asarray(excess >= max(min(1, excess.max()), NEARLY_WORST * excess.max()))
 
 
-def growth_ceiling(step: float, rate: float, gain: float, roughness: float) -> float:
+def growth_ceiling(step: float, rate: float, gain: float, grown: float, roughness: float) -> float:
     """The longest next step that cannot damp a disturbance that should grow.
 
     `rate` bounds growth, but is often far too high. So a step may pass 1 / rate slowly, while a
-    probe, which had this `gain` and this last term in time, either decays or is resolved.
+    probe, which had this `gain` and this last term in time, has not `grown` or is resolved.
     """
-    if gain > 1 and roughness > RESOLVED:
+    if gain > 1 and grown > WOBBLE and roughness > RESOLVED:
         return step / 2 if roughness > UNRESOLVED else step
     return max(2 * step, E_FOLDS / rate) if rate else np.inf
 

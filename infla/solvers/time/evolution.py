@@ -16,7 +16,7 @@ from infla.operators.numbers.errors import DomainError, warn
 from infla.solvers.ends.tabling import OpenSolution
 from infla.solvers.report import Lazy, Report, size_for
 from infla.solvers.solutions import SequenceSolution, Solution, Unknown
-from infla.solvers.time.march import Stride
+from infla.solvers.time.ledger import Stride
 from infla.solvers.time.radau import along_time, radau
 from infla.vectors.tails import cut
 from infla.vectors.vector import Vector
@@ -34,7 +34,7 @@ SLACK = 4  # roundings, by which a time may lie outside the span
 def warn_if_above(reports: list[Report], tol: float) -> None:
     """Warn, once, if an unknown's error is above a relative tolerance."""
     for report in (x for x in reports if x.error > tol * (size_for(x, reports) or 1)):
-        cause = "Errors grow along this solution, or it is not smooth"
+        cause = "Errors grow along this solution, it is not smooth, or its data are coarse"
         if report.rounding_error > report.truncation_error:
             cause = "That is what the rounding of the solution, of x and of t allows"
         warn(

@@ -29,8 +29,9 @@ from infla.solvers.time.cells import Cells
 from infla.solvers.time.control import Goal
 from infla.solvers.time.evolution import Evolution, warn_if_above
 from infla.solvers.time.grids import on_interval, on_sequences
-from infla.solvers.time.march import March, Stride
-from infla.solvers.time.scheme import BreakdownError
+from infla.solvers.time.ledger import Stride
+from infla.solvers.time.limits import BreakdownError
+from infla.solvers.time.march import March
 from infla.solvers.time.windows import Window
 
 Pass: TypeAlias = March[Cells] | March[Window]
@@ -67,7 +68,7 @@ def keeping(march: Pass, results: Callable[[list[Stride]], list[Evolution]]) -> 
     try:
         yield
     except (BreakdownError, KeyboardInterrupt) as error:
-        strides, is_broken = march.strides, isinstance(error, BreakdownError)
+        strides, is_broken = march.ledger.strides, isinstance(error, BreakdownError)
         while strides and (
             strides[-1].is_settling
             or (is_broken and not strides[-1].errors.max() <= TRUSTED * strides[-1].scale.max())
@@ -146,10 +147,10 @@ def evolve(
         march = made(Goal.of(own))
         with watching("evolve", progress, 100), keeping(march, results):
             march.run()
-        reports = [u.report for u in results(march.strides)]
+        reports = [u.report for u in results(march.ledger.strides)]
         excess = max(x.error / (tol * size_for(x, reports) or np.inf) for x in reports)
         if excess <= min(excesses, default=np.inf):
-            best = results(march.strides)
+            best = results(march.ledger.strides)
         excesses.append(excess)
         own = control.tightened(own, excesses)
     warn_if_above([u.report for u in best], tol)

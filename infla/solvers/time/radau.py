@@ -27,8 +27,8 @@ class Radau:
     ----------
     nodes
         0, and then the times of the stages.
-    slopes
-        The derivative at the stages, from their increments: the inverse of Butcher's matrix.
+    derivative, slopes
+        The derivative at the nodes; and its part for the stages, the inverse of Butcher's matrix.
     shifts, vectors, duals
         Its eigenvalues and eigenvectors. The second half are the conjugates of the first.
     series
@@ -41,7 +41,8 @@ class Radau:
         gaps = self.nodes[:, None] - self.nodes + np.eye(stages + 1)
         self._weights = 1 / gaps.prod(axis=1)
         slopes = self._weights / self._weights[:, None] / gaps - np.eye(stages + 1)
-        self.slopes = (slopes - np.diag(slopes.sum(axis=1)))[1:, 1:]
+        self.derivative = slopes - np.diag(slopes.sum(axis=1))
+        self.slopes = self.derivative[1:, 1:]
         shifts, vectors = np.linalg.eig(self.slopes)
         upper = shifts.imag > 0
         self.shifts = np.append(shifts[upper], shifts[upper].conj())

@@ -15,6 +15,7 @@ from infla.solvers.time.scheme import Carry, Coefficients, Grid, L, Resolvents
 MOST_ITERATIONS = 14
 SLOW, DIVERGING = 0.15, 0.9  # contractions that call for a new matrix; and for a shorter step
 STALE = 0.02  # the relative change of a coefficient at which the factors are made anew
+DECAY = 16  # that the terms in time are trusted with, from the last but one to the last
 NOISY = 16  # times the sample of rounding: a correction that may be nothing else
 LEAST_CONTRACTION = 1e-4  # that is taken on trust for a first correction
 TINY = float(np.finfo(float).tiny) ** 0.75  # the least scale
@@ -43,8 +44,9 @@ class Run(Generic[L]):
         self.last: Array | None = None
         self.noise, self.contraction = np.zeros(self.state.shape[1]), 1 / 2
         self.coefficients: Coefficients = {}
+        self.is_defined = True
         self.iterations = self.work = self._constraints = 0
-        self._factored: tuple[tuple[float, bool], Coefficients, Resolvents] | None = None
+        self._factored: tuple[bool, Coefficients, Resolvents] | None = None
 
     def move(self, layout: L, carry: Carry | None) -> None:
         """Go on another layout. With no `carry`, the state is still the initial one."""
@@ -62,12 +64,16 @@ class Run(Generic[L]):
         """Linearise about the mean of the stages, unless the last factors will do."""
         self.coefficients = self.grid.coefficients(laws, stages)
         a = {key: x.mean(axis=0) for key, x in self.coefficients.items()}
-        key = step, np.iscomplexobj(stages)
-        if self._factored and self._factored[0] == key and _is_near(self._factored[1], a):
+        known, is_complex = a | {("step",): np.array(step)}, np.iscomplexobj(stages)
+        if (
+            self._factored
+            and self._factored[0] == is_complex
+            and _is_near(self._factored[1], known)
+        ):
             return
-        shifts = self.method.shifts[: None if key[1] else self.method.stages // 2] / step
+        shifts = self.method.shifts[: None if is_complex else self.method.stages // 2] / step
         pencil = self.grid.pencil(a, units(scale))
-        self._factored = key, a, Resolvents(pencil, shifts, units(scale))
+        self._factored = is_complex, known, Resolvents(pencil, shifts, units(scale))
         self.work += len(shifts) * (pencil.blocks.size + pencil.border.size)
 
     def _solved(self, rates: Array, constraints: Array) -> Array:
@@ -101,7 +107,8 @@ class Run(Generic[L]):
             if np.result_type(rates, constraints) != stages.dtype:
                 self.state = self.state + 0j
                 stages, is_stale = self.state + z, True
-            if not (np.isfinite(rates).all() and np.isfinite(constraints).all()):
+            self.is_defined = bool(np.isfinite(rates).all() and np.isfinite(constraints).all())
+            if not self.is_defined:
                 return None
             if is_stale:
                 self._constraints = constraints.shape[1]
@@ -132,6 +139,25 @@ class Run(Generic[L]):
                 return None
             before, renewals = size, renewals + is_stale
         return None
+
+    def last_terms(self, values: Array) -> Array:
+        """About what each unknown's series in time cuts off."""
+        terms = along_time(self.method.series[-2:], values - values[0])
+        before, last = map(self.grid.layout.sup, terms)
+        return np.asarray(np.maximum(last, before / DECAY))
+
+    def defect(self, laws: list[Law], values: Array, times: Array, step: float) -> Array:
+        """The effect on each unknown of the largest of F - u_t, at some times of a step."""
+        increments, weights = values - values[0], self.method.interpolation(times)
+        slopes = along_time(weights @ self.method.derivative / step, increments)
+        rates, constraints = self.grid.residual(laws, values[0] + along_time(weights, increments))
+        self.work += rates.size
+        parts = np.nan_to_num(rates - slopes, posinf=0, neginf=0), np.nan_to_num(constraints)
+        defects, misses = (np.take_along_axis(x, np.abs(x).argmax(axis=0)[None], 0) for x in parts)
+        count = self.resolvents.count
+        return self.grid.layout.sup(
+            self.resolvents(defects.repeat(count, 0), misses.repeat(count, 0))
+        )
 
     def carried(self, disturbance: Array, step: float) -> Array:
         """The stages of a small disturbance, under the step that was just solved."""

@@ -13,7 +13,6 @@ import numpy as np
 
 from infla.adaptive.blocks import BlockBanded
 from infla.operators.numbers import DOUBLE, Array, noise
-from infla.operators.numbers.errors import ConvergenceError, IllPosedError
 from infla.problems.time.program import Law
 from infla.solvers.report import Report
 from infla.solvers.solutions import Unknown
@@ -22,10 +21,6 @@ Carry: TypeAlias = Callable[[Array], Array]  # states, from one layout to the ne
 Coefficients: TypeAlias = dict[tuple[object, ...], Array]  # of a linearisation, by their terms
 AHEAD = 0.3  # of the tolerance: a tail that is refined before it can spoil a step
 SPARE = 0.02  # likewise: what may be lost in coarsening
-
-
-class BreakdownError(IllPosedError, ConvergenceError):
-    """The solution cannot be followed further: it ends, or needs more than the limits allow."""
 
 
 class Layout(Protocol):

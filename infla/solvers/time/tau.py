@@ -27,7 +27,7 @@ from infla.solvers.time.cells import Cells
 from infla.solvers.time.evaluation import Evaluator, Terms, rate_terms, spread
 from infla.solvers.time.scheme import Coefficients, Pencil, Waves
 
-RIPPLES = 7  # waves in a disturbance
+RIPPLES = 3  # waves in a disturbance, which one piece still resolves
 WATCHED = np.s_[::3, :, 1:-1:6]  # the stages and nodes at which coefficients are frozen
 
 
