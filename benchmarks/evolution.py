@@ -28,8 +28,8 @@ def burgers(y):
 
 
 ROWS = {
-    "Burgers": (("burgers", [0.01], burgers), 1e-5, (64, 200), (64, 1e-6)),
-    "KdV": (("kdv", [2.0], lambda y: 2 * mp.sech(15 * y - 2) ** 2), 1e-5, (160, 8000), (160, 1e-7)),
+    "Burgers": (("burgers", [0.01], burgers), 1e-4, (56, 370), (56, 5e-7)),
+    "KdV": (("kdv", [2.0], lambda y: 2 * mp.sech(15 * y - 2) ** 2), 1e-5, (144, 8000), (144, 6e-8)),
 }
 
 
