@@ -298,6 +298,80 @@ def test_with_no_clash_the_first_moment_counts():
     assert abs(u(0.1)(0.5) - np.exp(-0.1 * PI**2)) <= u.report.error <= 1e-8
 
 
+def test_functions_of_the_index_that_change_are_refused():
+    def late(t, k, u):
+        return sum(Banded({0: lambda j: 0 * j - i}) @ u for i in (1, 2))  # noqa: B023
+
+    def bound(t, k, u):
+        return sum(Banded({0: lambda j, i=i: 0 * j - i}) @ u for i in (1, 2))
+
+    def stateful(t, k, u):
+        state["t"] = t
+        return source
+
+    state, source = {}, Vector(lambda k: state["t"] * (k == 0))
+    for F in (late, stateful):
+        with pytest.raises(IllPosedError, match="Bind the value"):
+            evolve(F, [1], (0, 1))
+    assert evolve(bound, [1], (0, 1))(1)[0] == pytest.approx(np.exp(-3), abs=1e-9)
+
+
+def test_a_faint_tail_may_grow():
+    u = evolve(Banded({0: lambda k: np.where(k > 200, 1, -1)}), Vector({0: 1, 300: 1e-20}), (0, 50))
+    assert abs(u(50)[300] - 1e-20 * np.exp(50)) <= u.report.error < 1e-6
+    A = Banded({-1: 1, 0: lambda k: np.where(k >= 60, 9, -1)})
+    u = evolve(A, [1], (0, 12), tol=1e-4)
+    exact = np.exp(9 * 12) / 10**60 * scipy.special.gammainc(60, 10 * 12)
+    assert abs(u(12)[60] - exact) <= u.report.error <= 1e-4 * u(12)[:200].max()
+
+
+@pytest.mark.parametrize("cubic", [0, 1])
+def test_a_faint_seed_in_a_narrow_band_of_growth(cubic):
+    def F(t, x, u):
+        return -0.9 * u - 2 * u.diff(2) - u.diff(4) - cubic * u**3
+
+    def run(tol):
+        return evolve(F, lambda x: 0.5 + 1e-6 * np.cos(x), (0, 150), space=ring, tol=tol)
+
+    ring = Fourier((0, 20 * PI))
+    u, exact = run(1e-3), run(1e-5)(150)(0) if cubic else 1e-6 * np.exp(15)
+    assert abs(u(150)(0) - exact) <= u.report.error < abs(exact) / 100
+
+
+def test_an_instability_from_a_condition():
+    bc = robin(1000, 1, left=1000) + dirichlet(right=1)
+    u = evolve(
+        heat, lambda x: 1 + 1e-6 * np.exp(-1000 * x), (0, 1.5e-5), bc, domain=(0, 1), tol=1e-4
+    )
+    assert_holds(u, lambda t, x: 1 + 1e-6 * np.exp(1e6 * t - 1000 * x), 1e-4)
+    with pytest.raises(ConvergenceError, match="overflow"):
+        linalg.expm(D**2, robin(3000, 1, left=0) + dirichlet(right=0)) @ sine
+
+
+def test_a_faint_ripple_with_a_steep_rate():
+    _, v = evolve(
+        lambda t, x, u, v: [v, -u.diff(4)],
+        [lambda x: sine(x) + 1e-7 * sine(30 * x), 0],
+        (0, 0.003),
+        lambda t, u, v: [u(0), u(1), u.diff(2)(0), u.diff(2)(1)],
+        domain=(0, 1),
+        tol=1e-4,
+    )
+    modes = (1, 1), (1e-7, 30)
+    assert_holds(
+        v,
+        lambda t, x: sum(
+            -c * (k * PI) ** 2 * np.sin((k * PI) ** 2 * t) * sine(k * x) for c, k in modes
+        ),
+        1e-4,
+    )
+
+
+def test_a_jump_that_is_there_only_briefly():
+    u = evolve(lambda t, x, u: (np.floor(x + 0.7) == 0) if 0.42 < t < 0.45 else 0, 0, (0, 1))
+    assert np.abs(u(1)(np.array([-0.9, 0, 0.5])) - [0, 0.03, 0]).max() <= u.report.error < 1e-9
+
+
 def test_runs_that_part_leave_no_digit():
     with pytest.warns(AccuracyWarning, match="inf"):
         u = evolve(lambda t, x, u: np.sin(u - 1), 1 + 2.0**-52, (0, 60))

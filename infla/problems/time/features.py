@@ -12,16 +12,17 @@ import numpy as np
 from infla.functions.fun import Fun, identity_on
 from infla.operators.numbers import Array, Number, show
 from infla.operators.numbers.domains import Mesh, common_mesh
-from infla.operators.numbers.errors import IllPosedError, InflaError
+from infla.operators.numbers.errors import UNREADABLE, IllPosedError, InflaError
 from infla.operators.numbers.precision import HALF
 from infla.problems.time.motion import Motion, inside
 from infla.problems.time.program import Law, Values
 from infla.problems.time.sampling import Samples, as_function
 from infla.problems.time.schedule import GOLDEN, Schedule
+from infla.problems.time.symbol import logarithmic_norm
 from infla.problems.time.tape import Datum, Op, Step
 
 GLANCES = 8  # times, spread over the span, at which the data are looked at in space
-MOST_GLANCES = 32  # with those just after breaks
+MOST_GLANCES = 64  # with those between breaks
 SEARCHED = 2**15  # indices on each side of 0, among which a source is looked for
 
 
@@ -37,10 +38,11 @@ class Features(NamedTuple):
 
 
 def glances(motion: Motion, schedule: Schedule) -> list[Law]:
-    """The problem at a few times, with one in each part of the span."""
+    """The problem at a few times, with two in each part of the span."""
     start, end = motion.span
     spread = start + (end - start) * (np.arange(GLANCES) + GOLDEN) / GLANCES
-    parts = [(a + b) / 2 for a, b in pairwise([start, *schedule.breaks, end])]
+    ends = pairwise([start, *schedule.breaks, end])
+    parts = [a + (b - a) * share for a, b in ends for share in (1 - GOLDEN, GOLDEN)]
     times = [inside(start, end)[0], *spread, *parts][: 1 if motion.is_autonomous else MOST_GLANCES]
     return [motion.laws(np.array([t]))[0] for t in times]
 
@@ -86,14 +88,23 @@ def _is_nil(jump: Number, f: Fun) -> bool:
     return bool(abs(jump) <= f._size * f._pieces[0].arithmetic.eps ** HALF)
 
 
-def sources_of(motion: Motion, laws: list[Law]) -> tuple[Array, Array]:
-    """On sequences: indices, and the largest rate that each has where all unknowns are zero."""
+def tails_of(motion: Motion, laws: list[Law]) -> tuple[Array, Array, float]:
+    """On sequences whose entries are zero: indices, the source at each, and a bound on growth."""
     index = np.arange(-SEARCHED * motion.space.is_two_sided, SEARCHED)
-    sizes = np.zeros(len(index))
+    sizes, growth = np.zeros(len(index)), 0.0
     for law in laws:
-        sample, rates = Samples(index[:, None], motion.space), tuple(law.program.rates)
-        with suppress(InflaError, ArithmeticError, LookupError):  # a formula may end before that
-            values = law.run(rates, {}, sample, lambda *_: 0.0)
-            for at in rates:
+        sample, program = Samples(index[:, None], motion.space), law.program
+        slopes = {
+            (i, *leaf): at for i, own in enumerate(program.slopes) for leaf, at in own.items()
+        }
+        with suppress(*UNREADABLE):  # a formula may end before that
+            values = law.run((*program.rates, *slopes.values()), {}, sample, _at_rest)
+            for at in program.rates:
                 sizes = np.fmax(sizes, np.abs(values[at]).ravel())
-    return index, sizes
+            own = {key: np.resize(values[at], len(index)) for key, at in slopes.items()}
+            growth = max(growth, logarithmic_norm(own, motion.count, len(index)))
+    return index, sizes, growth
+
+
+def _at_rest(step: Step, _: Values) -> Number:
+    return np.float64(step.op is Op.SHARE)

@@ -32,6 +32,7 @@ from infla.problems.dual import LinearisationError
 from infla.problems.equations import Written, arity_of, as_list
 from infla.problems.problem import as_operator
 from infla.problems.time.program import Law, Program
+from infla.problems.time.sampling import Witness
 from infla.problems.time.tape import Datum, Expression, Op, Step, Tape, require_covering
 from infla.vectors.vector import Vector, as_vector
 
@@ -124,7 +125,9 @@ class Motion:
         self.is_autonomous = not any(map(reads_time, written)) and not any(map(is_written, values))
         self._programs: dict[Hashable, Program] = {}
         self._x: Fun | None = None  # if the user's function needs a real Fun
+        self._witness = Witness(self.space)
         self._first = self._recorded_first()
+        self._witness.require_unchanged()
         self._steady = self._law([self._first], slice(None))
 
     def _starts(self, initial: Data, has_interval: bool) -> list[Data]:
@@ -205,7 +208,7 @@ class Motion:
 
     def record(self, t: float) -> Record:
         """Run the user's functions."""
-        tape = Tape(self.mesh, self.space)
+        tape = Tape(self.mesh, self.space, self._witness.note)
         x = tape.add(Step(Op.X)) if self._x is None else self._x
         unknowns = [tape.add(Step(Op.UNKNOWN, slot=j)) for j in range(self.count)]
         rates = self.F @ unknowns if isinstance(self.F, Operator) else self.F(t, x, *unknowns)
@@ -217,6 +220,10 @@ class Motion:
                     "Write bc as a function, such as lambda t, u, v: [u(0), u(1)]."
                 )
             conditions.append(functional @ unknowns - (value(t) if is_written(value) else value))
+        if any(getattr(y, "_is_indicator", False) for y in conditions):
+            raise LinearisationError(
+                "a condition is what must be zero: for u(0) == 1, write u(0) - 1."
+            )
         places = [tuple(_place(y, tape) for y in own) for own in (as_list(rates), conditions)]
         if (key := (*tape.steps, *places)) not in self._programs:
             self._programs[key] = self._checked(Program(tape, *places))
@@ -259,6 +266,7 @@ class Motion:
         for _, group in groupby(map(self.record, times.tolist()), key=lambda x: x.kind):
             records = list(group)
             laws.append(self._law(records, slice(done, done := done + len(records))))
+        self._witness.require_unchanged()
         return laws
 
     @property

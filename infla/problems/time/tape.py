@@ -6,7 +6,7 @@ steps, which is differentiated once, and is then run on arrays for many times at
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import reduce
@@ -82,10 +82,10 @@ class Step(NamedTuple):
 
 
 class Tape:
-    """Steps, none of which repeats, with the numbers and the data that they read."""
+    """Steps, none of which repeats, with their numbers and their data, of which it takes `note`."""
 
-    def __init__(self, mesh: Mesh, space: Space) -> None:
-        self.mesh, self.space = mesh, space
+    def __init__(self, mesh: Mesh, space: Space, note: Callable[[Datum], None]) -> None:
+        self.mesh, self.space, self.note = mesh, space, note
         self.steps: list[Step] = []
         self.places: dict[Step, int] = {}
         self.numbers: list[complex] = []
@@ -101,6 +101,7 @@ class Tape:
 
     def slot(self, datum: Datum) -> int:
         """Where a datum is kept."""
+        self.note(datum)
         self.data.append(datum)
         return len(self.data) - 1
 
@@ -254,9 +255,7 @@ class Expression(Operand["Expression"], Elementwise["Expression"]):
     __iter__ = __getitem__
 
     def __eq__(self, other: object) -> Expression:  # type: ignore[override]
-        """On sequences, 1 where the two are equal and else 0, as in k == 0."""
-        if self.tape.space.has_points:
-            self.__bool__()
+        """1 where the two are equal and else 0, as in k == 0."""
         difference = self.tape.operand(other) - self
         return abs(difference).then(np.sign)._as_indicator({0: 1, 1: 0, -1: 0})
 

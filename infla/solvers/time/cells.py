@@ -168,14 +168,15 @@ class Cells:
         """See `Layout`."""
         return self._changed(marked, np.zeros(0, int))
 
-    def adapted(self, c: Array, allowed: Array) -> tuple[Cells, Carry] | None:
+    def adapted(self, c: Array, allowed: Array, loads: Array) -> tuple[Cells, Carry] | None:
         """See `Layout`. Two halves are joined if that loses nothing at any time of the step."""
         sizes, halved = (
             np.diff(self.edges),
             np.asarray((self.tails(c[-1]) > AHEAD * allowed).any(axis=1)),
         )
         are_halves = (sizes[:-1] == sizes[1:]) & (self.edges[:-2] % (2 * sizes[1:]) == 0)
-        are_free = ~(np.isin(self.edges[1:-1], self.floor) | halved[:-1] | halved[1:])
+        held = halved | (2 * loads > AHEAD)
+        are_free = ~(np.isin(self.edges[1:-1], self.floor) | held[:-1] | held[1:])
         if len(first := np.flatnonzero(are_halves & are_free)):
             united = _united(c, first)
             lost = self.tails(united)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import cast
 
@@ -11,14 +12,14 @@ from infla.functions.fun import Fun
 from infla.operators.numbers import DOUBLE
 from infla.operators.numbers.domains import common_mesh
 from infla.operators.numbers.errors import DomainError
-from infla.problems.time.features import Features, sources_of
+from infla.problems.time.features import Features, tails_of
 from infla.problems.time.motion import Motion
 from infla.problems.time.program import Law
 from infla.problems.time.tape import Op
 from infla.solvers.time.cells import WHOLE, Cells
 from infla.solvers.time.scheme import AHEAD, SPARE
 from infla.solvers.time.tau import Tau
-from infla.solvers.time.windows import DEEPER, MOST_INDICES, Section, Window
+from infla.solvers.time.windows import MOST_INDICES, Section, Window
 from infla.vectors.tails import cut
 from infla.vectors.vector import Vector
 
@@ -26,6 +27,9 @@ TERMS, MORE_TERMS = 16, 4  # of a piece in the coarse run; and what the fine run
 FREE_TERMS = 12  # that are left to the equation, at least, however high its order
 SEEN = 1e-3  # of a datum's size: a misfit at which the nodes see all of its features
 FINEST_FLOOR = 2**12  # pieces of an interval that the data alone can ask for
+HELD = 1e-13  # of a start, whatever the tolerance: a faint ripple may grow, or have a steep rate
+DEEPER = 1e6  # a tail is kept this far below the tolerance, and below what could grow to that
+MOST_E_FOLDS = 600  # of such growth: more would underflow
 BLUR, LEAST_BLUR = 1e-3, 8 * DOUBLE.eps  # of the tolerance: about the fine run's own error
 
 
@@ -34,7 +38,7 @@ def _blur(tol: float) -> float:
 
 
 def on_interval(motion: Motion, features: Features, tol: float) -> tuple[Tau, Tau]:
-    """Their cells show the data's features, and hold the start to a relative tolerance."""
+    """Their cells show the data's features, and hold the start. `tol` is relative."""
     starts, (a, *_, b) = cast(list[Fun], motion.initial), motion.mesh
     own = [(a, *(f._stated if f._open else f._mesh)[1:-1], b) for f in starts]
     cells = Cells.of(common_mesh([features.knots, *own]), motion.space, motion.mesh)
@@ -43,7 +47,7 @@ def on_interval(motion: Motion, features: Features, tol: float) -> tuple[Tau, Ta
         cells = cells.resolving(f, terms, SEEN, WHOLE // FINEST_FLOOR)
     cells = replace(cells, floor=cells.edges)
     for f in starts:
-        cells = cells.resolving(f, terms, AHEAD * tol)
+        cells = cells.resolving(f, terms, min(AHEAD * tol, HELD))
     is_rough = len(features.knots) > 2 or not features.wraps
     return (
         Tau(motion, cells, terms, _blur(tol), is_rough),
@@ -53,8 +57,10 @@ def on_interval(motion: Motion, features: Features, tol: float) -> tuple[Tau, Ta
 
 def on_sequences(motion: Motion, laws: list[Law], tol: float) -> tuple[Section, Section]:
     """Their window holds the start and the sources."""
-    depth, (index, sizes) = SPARE * tol / DEEPER, sources_of(motion, laws)
-    sources = index[sizes > depth * sizes.max()].tolist()
+    index, sizes, rate = tails_of(motion, laws)
+    deeper = DEEPER * math.exp(min(rate * (motion.span[1] - motion.span[0]), MOST_E_FOLDS))
+    depth = SPARE * tol / deeper
+    sources = index[sizes > SPARE * tol / DEEPER * sizes.max()].tolist()
     live = sources[:1] + sources[-1:]
     if {index[-1], -index[-1]} & set(sources):
         raise DomainError(
@@ -67,7 +73,7 @@ def on_sequences(motion: Motion, laws: list[Law], tol: float) -> tuple[Section, 
         live += x.index[sizes > depth * sizes.max(initial=0)].tolist()
     reach = max(abs(x.order) for x in motion.program.steps if x.op is Op.UNKNOWN)
     floor = range(sources[0], sources[-1] + 1) if sources else range(0)
-    empty = Window(floor, floor, reach, motion.space.is_two_sided)
+    empty = Window(floor, floor, reach, motion.space.is_two_sided, deeper)
     window = empty.around(min(live, default=0), max(live, default=0))
     if len(window.span) > MOST_INDICES:
         raise DomainError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Generic
 
@@ -17,10 +17,10 @@ from infla.solvers.time import control
 from infla.solvers.time.control import Goal
 from infla.solvers.time.ledger import Doubts, Ledger, Stride
 from infla.solvers.time.limits import Limits
-from infla.solvers.time.probe import Probe
+from infla.solvers.time.probe import Probe, rough
 from infla.solvers.time.radau import along_time
 from infla.solvers.time.run import TINY, Run, units
-from infla.solvers.time.scheme import Carry, Grid, L
+from infla.solvers.time.scheme import AHEAD, Carry, Grid, L
 
 COARSE_STAGES, FINE_STAGES = 8, 10
 COARSE_NEWTON, FINE_NEWTON = 0.1, 0.01  # what Newton may leave, over the tolerance in space
@@ -45,6 +45,7 @@ class _Trial:
     cut: Array
     excess: float = 0
     growth: float = 0
+    loads: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class March(Generic[L]):
@@ -103,13 +104,13 @@ class March(Generic[L]):
         if waves.is_ill_posed:
             self.limits.ill_posed()
         grid.require_determined(a)
-        self.growth, self.settling = waves.growth, 0
+        self.growth, self.settling = waves.rates.max(), 0
         if not self.goal.is_dense or self._clashes(laws, state, constraints):
             self.settling = control.time_to_settle(self.goal.settling, self.span, length)
         speeds = (self.layout.sup(rates) / units(self.scale))[self.scale > 0]
         pace = max(speeds.max(initial=0) / FIRST_CHANGE, 1 / length)
         step = max(1 / pace, FIRST_LAYER * self.settling)
-        return float(min(step, control.E_FOLDS / (waves.growth + TINY)))
+        return float(min(step, control.E_FOLDS / (self.growth + TINY)))
 
     def _clashes(self, laws: list[Law], state: Array, constraints: Array) -> bool:
         """Whether a constraint is further off than an error within the tolerance could put it."""
@@ -181,10 +182,21 @@ class March(Generic[L]):
         waves = self.fine.grid.waves(self.fine.coefficients)
         if waves.is_ill_posed and step < PINNED * self.span:
             self.limits.ill_posed()
-        trial.growth = waves.growth
-        if waves.is_ill_posed or step * (waves.growth - self.growth) > control.E_FOLDS:
+        trial.growth = waves.rates.max()
+        trial.loads = waves.loads_over(self.motion.span[1] - self.origin - self.offset)
+        if waves.is_ill_posed or step * (trial.growth - self.growth) > control.E_FOLDS:
             return step / 2
+        if (trial.loads > 1).any() and (change := self.layout.refined(trial.loads > 1)):
+            self._move(*change)
+            self._seed(trial)
+            return step
         return trial
+
+    def _seed(self, trial: _Trial) -> None:
+        """Waves that the layout could not hold may grow. The coarse run gets what was let go of."""
+        self.probe.state = self.probe.state + rough(self.probe.state, units(trial.scale))
+        if self.ledger.strides:
+            self.coarse.state = self.coarse.state + rough(self.coarse.state, AHEAD * trial.allowed)
 
     def _judged(self, trial: _Trial, run: Run[L], values: Array, step: float) -> float | None:
         """Add a run's step to a trial. The result is None if it passes, and else the next try."""
@@ -251,7 +263,7 @@ class March(Generic[L]):
         self.scale, self.growth = trial.scale, trial.growth
         terms, watched = self.coarse.state.shape[-1], trial.values[: 1 + self.ledger.is_lost]
         if change := self.layout.adapted(
-            np.concatenate([x[1:, ..., :terms] for x in watched]), trial.allowed
+            np.concatenate([x[1:, ..., :terms] for x in watched]), trial.allowed, trial.loads
         ):
             self._move(*change)
         done = int(100 * (now - self.motion.span[0]) / self.span)
@@ -261,7 +273,7 @@ class March(Generic[L]):
 
     def _doubts(self, trial: _Trial) -> Doubts:
         (coarse, fine), asked = trial.values, slice(0 if self.goal.is_dense else -1, None)
-        rough = padded(along_time(self.to_fine[asked], coarse), fine.shape[-1], DOUBLE, -1)
+        other = padded(along_time(self.to_fine[asked], coarse), fine.shape[-1], DOUBLE, -1)
         cut = self.layout.tails(fine[1:][asked]).max(axis=0) + trial.cut * self.goal.is_dense
         scale = np.maximum(trial.scale, self.hint)
-        return Doubts(self.layout.sup(fine[asked] - rough), cut, trial.floor, scale)
+        return Doubts(self.layout.sup(fine[asked] - other), cut, trial.floor, scale)

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from infla.operators.numbers import Array
+from infla.operators.numbers import Array, noise
 from infla.solvers.time import control
 from infla.solvers.time.run import TINY, Run, units
 from infla.solvers.time.scheme import L
 
-KEPT = 1e-8  # of its last shape, so that it does not vanish in a step that damps all
+STIRRED = 1e-6  # the share of noise that it gets at each step, so that it holds every shape
+
+
+def rough(state: Array, sizes: Array) -> Array:
+    """A state of about these sizes, with something of every wave that its terms can hold."""
+    pattern = noise.pattern(state.size)[0].reshape(state.shape)
+    return np.asarray(pattern * sizes[:, None] / np.arange(2, state.shape[-1] + 2))
 
 
 class Probe:
@@ -24,7 +30,7 @@ class Probe:
         values = np.concatenate([self.state[None], run.carried(self.state, step)])
         before, after = ((sup(x) / unit).max() + TINY for x in (values[0], values[-1]))
         roughness = (run.last_terms(values) / unit).max() / max(before, after)
-        self.state = values[-1] / after + KEPT * self.state / before
+        self.state = values[-1] / after + rough(self.state, STIRRED * unit)
         self.gain = after / before
-        self.grown = min(max(self.grown * self.gain, 1), 1 / KEPT)
+        self.grown = min(max(self.grown * self.gain, 1), 1 / STIRRED)
         return control.growth_ceiling(step, rate, self.gain, self.grown, roughness)

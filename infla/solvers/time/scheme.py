@@ -35,8 +35,8 @@ class Layout(Protocol):
     def refined(self, marked: Array) -> tuple[Self, Carry] | None:
         """A layout that is finer at the marked places, or None if it cannot be."""
 
-    def adapted(self, c: Array, allowed: Array) -> tuple[Self, Carry] | None:
-        """One for the step after this one, or None if it is the same."""
+    def adapted(self, c: Array, allowed: Array, loads: Array) -> tuple[Self, Carry] | None:
+        """One for the step after this one, or None if it is the same. See `Waves` for `loads`."""
 
     def jitter(self, c: Array) -> tuple[Array, float]:
         """What a rounding of x does to each unknown; and that rounding, over the length."""
@@ -55,10 +55,18 @@ L = TypeVar("L", bound=Layout)
 
 
 class Waves(NamedTuple):
-    """The fastest rate of any wave that grows, and whether shorter ones grow ever faster."""
+    """At each place: the fastest rate of a wave that grows, and how well the place resolves it.
 
-    growth: float
+    A `load` above 1 is too much. If it `is_ill_posed`, ever shorter waves grow ever faster.
+    """
+
+    rates: Array
+    loads: Array
     is_ill_posed: bool
+
+    def loads_over(self, time: float) -> Array:
+        """Those of the waves that have time to grow."""
+        return np.where(self.rates * time > 1, self.loads, 0)
 
 
 @dataclass

@@ -8,6 +8,7 @@ equation of first order is joined as one of second, which is stable whichever wa
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -28,7 +29,10 @@ from infla.solvers.time.evaluation import Evaluator, Terms, rate_terms, spread
 from infla.solvers.time.scheme import Coefficients, Pencil, Waves
 
 RIPPLES = 3  # waves in a disturbance, which one piece still resolves
-WATCHED = np.s_[::3, :, 1:-1:6]  # the stages and nodes at which coefficients are frozen
+WATCHED = np.s_[::-4, :, 1:-1:6]  # the stages and nodes at which coefficients are frozen
+WATCHED_IN_SYSTEMS = np.s_[-1:, :, 6:-1:12]  # fewer, as each has its eigenvalues found
+ENDS = np.s_[-1:, :1, :1], np.s_[-1:, -1:, -1:]
+RADIANS = 6  # of a wave over half a piece, which the piece still follows
 
 
 @dataclass(eq=False)
@@ -163,10 +167,12 @@ class Tau:
         kept = (np.arange(self.terms) < self.terms - np.array(self.orders)[:, None]).ravel()
         return _assembled(rates, kept, joins, conditions, self.motion.is_periodic, scale)
 
-    def _frozen(self, a: Coefficients, where: tuple[int | slice, ...]) -> Array:
-        """[order, point, equation, unknown]."""
+    def _frozen(self, a: Coefficients, where: tuple[slice, ...]) -> Array:
+        """[order, point, equation, unknown], with the points of each piece together."""
         own = {
-            cast(tuple[int, ...], k[1:]): x[where].ravel() for k, x in a.items() if k[0] == "rate"
+            cast(tuple[int, ...], k[1:]): x[where].swapaxes(0, 1).ravel()
+            for k, x in a.items()
+            if k[0] == "rate"
         }
         count, points = self.motion.count, max(map(len, own.values()), default=1)
         table = np.zeros((1 + max((k[2] for k in own), default=0), points, count, count), complex)
@@ -176,8 +182,34 @@ class Tau:
 
     def waves(self, a: Coefficients) -> Waves:
         """See `Grid`."""
-        table, length = self._frozen(a, WATCHED), self.layout.length
-        return Waves(symbol.growth_rate(table, length), symbol.is_ill_posed(table, length))
+        where = WATCHED if self.motion.count == 1 else WATCHED_IN_SYSTEMS
+        table, length = self._frozen(a, where), self.layout.length
+        per_piece = max(table.shape[1] // self.pieces, 1)
+        rates, numbers = (
+            np.resize(x, (self.pieces, per_piece)).max(axis=1)
+            for x in symbol.growing(table, length)
+        )
+        for end, side in ((0, -1), (-1, 1)):
+            for j, b in self._conditions_at(a, end):
+                own = self._frozen(a, ENDS[end])[:, 0, j, j]
+                rate, number = symbol.clinging(own, b, side)
+                rates[end], numbers[end] = max(rates[end], rate), max(numbers[end], number)
+        loads = numbers * self.layout.half / RADIANS
+        return Waves(rates, loads, symbol.is_ill_posed(table, length))
+
+    def _conditions_at(self, a: Coefficients, end: int) -> list[tuple[int, Array]]:
+        """For each that mixes derivatives of one unknown at an end: that one, and their factors."""
+        found: dict[tuple[int, int], dict[int, Number]] = defaultdict(dict)
+        for key, x in a.items():
+            if key[0] == "condition" and key[-1] == self.layout.base[end]:
+                i, j, order = cast(tuple[int, ...], key[1:4])
+                term = (x * a["factor", i, key[-2]])[-1, end, end]
+                found[i, j][order] = found[i, j].get(order, 0) + term
+        return [
+            (j, np.array([own.get(k, 0) for k in range(max(own) + 1)]))
+            for (_, j), own in found.items()
+            if len(own) > 1
+        ]
 
     def require_determined(self, a: Coefficients) -> None:
         """See `Grid`."""
@@ -194,9 +226,7 @@ class Tau:
             )
         points = [{x.point for x in own} for own in program.readings]
         for end, name in ((0, "left"), (-1, "right")):
-            counts = symbol.entering(
-                self._frozen(a, (0, end, end))[:, 0], self.layout.length, order
-            )
+            counts = symbol.entering(self._frozen(a, ENDS[end])[:, 0], self.layout.length, order)
             least, most, x = counts[end], order - counts[~end], self.layout.base[end]
             alone, shared = points.count({x}), sum(bool(own & {x, None}) for own in points)
             if shared < least or alone > most:

@@ -23,7 +23,7 @@ from infla.vectors.vector import Vector
 
 MOST_INDICES = 2**18
 MARGIN = 8  # the outer eighth at each side, and this many indices at least, must be empty
-DEEPER = 1e6  # a tail is kept this far below the tolerance: there it is cheap, and it may return
+EARLIER = 1e3  # times the fine run's level, at which the coarse run cuts its start off
 FROZEN = 64  # indices at which coefficients are frozen
 
 
@@ -31,13 +31,14 @@ FROZEN = 64  # indices at which coefficients are frozen
 class Window:
     """A `Layout` of the indices in `span`. It keeps those of `floor`, where there are sources.
 
-    `reach` is the largest shift in the equation.
+    `reach` is the largest shift in the equation. Tails are kept `deeper` than the tolerance.
     """
 
     span: range
     floor: range
     reach: int
     is_two_sided: bool
+    deeper: float
 
     def around(self, first: int, last: int) -> Window:
         """The window that holds these indices, with two margins to spare."""
@@ -61,7 +62,7 @@ class Window:
             self.sup(x) for x in (c[..., : self._margin, :, :], c[..., -self._margin :, :, :])
         )
         return np.asarray(
-            DEEPER * np.stack([left * (self.is_two_sided or self.span[0] > 0), right])
+            self.deeper * np.stack([left * (self.is_two_sided or self.span[0] > 0), right])
         )
 
     def jitter(self, c: Array) -> tuple[Array, float]:
@@ -79,11 +80,11 @@ class Window:
         start = self.span.start - left if self.is_two_sided else max(self.span.start - left, 0)
         return self._changed(replace(self, span=range(start, self.span.stop + right)))
 
-    def adapted(self, c: Array, allowed: Array) -> tuple[Window, Carry] | None:
+    def adapted(self, c: Array, allowed: Array, loads: Array) -> tuple[Window, Carry] | None:
         """See `Layout`."""
         if (marked := np.asarray((self.tails(c[-1]) > AHEAD * allowed).any(axis=1))).any():
             return self.refined(marked)
-        live = np.flatnonzero((np.abs(c[..., 0]) * DEEPER > SPARE * allowed).any(axis=(0, 2)))
+        live = np.flatnonzero((np.abs(c[..., 0]) * self.deeper > SPARE * allowed).any(axis=(0, 2)))
         new = self.around(self.span[live[0]], self.span[live[-1]]) if len(live) else self
         return self._changed(new) if len(new.span) < len(self.span) - self._margin else None
 
@@ -135,7 +136,9 @@ class Section:
         starts = cast(list[Vector], self.motion.initial)
         rows = (v._tracked().at(self.index, DOUBLE)[: 1 + bool(self.blur)].sum(0) for v in starts)
         c = np.stack(list(rows), 1)[..., None]
-        is_kept = np.abs(c) >= self.blur * DEEPER**-0.5 * self.layout.sup(c)[:, None]
+        is_kept = (
+            np.abs(c) >= self.blur * EARLIER / self.layout.deeper * self.layout.sup(c)[:, None]
+        )
         return np.asarray(c * is_kept * (1 + self.blur * self.ripple()))
 
     def _read(self, stages: Array, step: Step, values: Values) -> Number:
@@ -181,7 +184,9 @@ class Section:
         """See `Grid`."""
         where = np.linspace(0, len(self.index) - 1, FROZEN).astype(int)
         own = {cast(tuple[int, ...], key[1:]): x[-1, where, 0] for key, x in a.items()}
-        return Waves(symbol.lattice_growth_rate(own, self.motion.count), False)
+        return Waves(
+            np.full(2, symbol.lattice_growth_rate(own, self.motion.count)), np.zeros(2), False
+        )
 
     def require_determined(self, a: Coefficients) -> None:
         """See `Grid`. There is no condition."""
