@@ -48,7 +48,9 @@ def growing(a: Array, length: float) -> tuple[Array, Array]:
     even = a[::2, None] * ((-1) ** np.arange(len(a[::2])))[:, None, None, None, None]
 
     def rates(waves: Array) -> tuple[Array, Array]:
-        found = _eigenvalues(np.polynomial.polynomial.polyval(waves[..., None, None] ** 2, even, False))
+        found = _eigenvalues(
+            np.polynomial.polynomial.polyval(waves[..., None, None] ** 2, even, False)
+        )
         speeds = np.where(found.real > NEUTRAL * np.abs(found), np.abs(found), 0).max(axis=-1)
         return found.real.max(axis=-1), speeds
 
