@@ -236,7 +236,9 @@ def norm(x: Array) -> Number:
     size = largest(x)
     if size == 0 or not is_finite(size):
         return size
-    return size * ((np.abs(x) / size) ** 2).sum() ** 0.5
+    with np.errstate(over="ignore"):  # NumPy 1 warns falsely of a subnormal divisor
+        shares = np.abs(x) / size
+    return size * (shares**2).sum() ** 0.5
 
 
 def log10(x: Number) -> float:

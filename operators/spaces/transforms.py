@@ -104,8 +104,10 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
     n, size = len(coefficients), largest(coefficients)
     if n == 1 or not 0 < size < np.inf:
         return size, 0.0
-    c = coefficients if SINGLE_RANGE[0] < size < SINGLE_RANGE[1] else coefficients / size
-    unit = 1 if c is coefficients else size
+    c, unit = coefficients, 1
+    if not SINGLE_RANGE[0] < size < SINGLE_RANGE[1]:
+        with np.errstate(over="ignore"):  # NumPy 1 warns falsely of a subnormal divisor
+            c, unit = coefficients / size, size
     c = DOUBLE.array(c) if c.dtype.hasobject else c
     if n <= TABULATED:
         heights = np.abs(c.dot(_waves()[:n]))

@@ -50,7 +50,7 @@ MESSAGES = (
 def _taylor(length: int, parts: int) -> Array:
     """From a piece's coefficients to those of the powers on its parts, the highest first."""
     t = np.linspace(-1, 1, parts + 1)[:-1]
-    return np.array([basis(length, k, t) / math.factorial(k) for k in range(length)[::-1]])
+    return np.array([basis(length, k, t) / math.gamma(k + 1) for k in range(length)[::-1]])
 
 
 def _spline(mesh: Array, rows: Array, parts: int) -> scipy.interpolate.PPoly:
