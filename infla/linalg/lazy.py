@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar, cast
 
-import numpy as np
-
 from infla.adaptive.survey import Survey, one_band
+from infla.functions.construct import checked_tolerance
 from infla.functions.fun import Fun
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import ON_SEQUENCES, Operator, require_banded
@@ -15,7 +14,7 @@ from infla.operators.algebra.expressions import as_matrix, matrix_signature
 from infla.operators.algebra.printing import ATOM, plain
 from infla.operators.algebra.views import is_banded
 from infla.operators.matrices.bands import Band
-from infla.operators.numbers import DOUBLE, Array, Number, given, is_complex, is_finite
+from infla.operators.numbers import DOUBLE, Array, Number, given, is_finite
 from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import using, working
 
@@ -71,10 +70,8 @@ def checked_points(x: object, name: str) -> Array:
 
 
 def checked_tol(tol: Number) -> Number:
-    """A relative tolerance that the working precision can meet."""
-    if is_complex(np.asarray(tol := working().number(given(tol, "tol")))) or not 0 < tol < 1:
-        raise ValueError(f"tol must lie between 0 and 1, but it is {tol}.")
-    return tol
+    """A user's relative tolerance, which cannot be left out."""
+    return checked_tolerance(given(tol, "tol"), working())
 
 
 class Applied(Operator):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infla.functions.fun import Fun, identity_on
+from infla.functions.sources import GOLDEN
 from infla.operators.numbers import Array, Number, show
 from infla.operators.numbers.domains import Mesh, common_mesh
 from infla.operators.numbers.errors import UNREADABLE, IllPosedError, InflaError
@@ -17,7 +18,7 @@ from infla.operators.numbers.precision import HALF
 from infla.problems.time.motion import Motion, inside
 from infla.problems.time.program import Law, Values
 from infla.problems.time.sampling import Samples, as_function
-from infla.problems.time.schedule import GOLDEN, Schedule
+from infla.problems.time.schedule import Schedule
 from infla.problems.time.symbol import logarithmic_norm
 from infla.problems.time.tape import Datum, Op, Step
 
@@ -35,6 +36,14 @@ class Features(NamedTuple):
     functions: list[Fun]
     knots: Mesh
     wraps: bool
+
+
+class Tails(NamedTuple):
+    """On sequences whose entries are zero: indices, the source at each, and a bound on growth."""
+
+    indices: Array
+    sources: Array
+    growth: float
 
 
 def glances(motion: Motion, schedule: Schedule) -> list[Law]:
@@ -88,22 +97,20 @@ def _is_nil(jump: Number, f: Fun) -> bool:
     return bool(abs(jump) <= f._size * f._pieces[0].arithmetic.eps ** HALF)
 
 
-def tails_of(motion: Motion, laws: list[Law]) -> tuple[Array, Array, float]:
-    """On sequences whose entries are zero: indices, the source at each, and a bound on growth."""
+def tails_of(motion: Motion, laws: list[Law]) -> Tails:
+    """Those of a problem on sequences."""
     index = np.arange(-SEARCHED * motion.space.is_two_sided, SEARCHED)
     sizes, growth = np.zeros(len(index)), 0.0
     for law in laws:
         sample, program = Samples(index[:, None], motion.space), law.program
-        slopes = {
-            (i, *leaf): at for i, own in enumerate(program.slopes) for leaf, at in own.items()
-        }
+        slopes = program.slopes
         with suppress(*UNREADABLE):  # a formula may end before that
             values = law.run((*program.rates, *slopes.values()), {}, sample, _at_rest)
             for at in program.rates:
                 sizes = np.fmax(sizes, np.abs(values[at]).ravel())
             own = {key: np.resize(values[at], len(index)) for key, at in slopes.items()}
             growth = max(growth, logarithmic_norm(own, motion.count, len(index)))
-    return index, sizes, growth
+    return Tails(index, sizes, growth)
 
 
 def _at_rest(step: Step, _: Values) -> Number:

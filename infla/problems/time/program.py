@@ -45,6 +45,8 @@ class Program:
     orders
         For each unknown, how many of its derivatives are joined from piece to piece. Their sum is
         the degree in D of the system's determinant, and so the number of conditions.
+    slopes
+        Those of the rates, by their equation, unknown and order.
     inputs
         The known expressions that meet the unknowns.
     is_polynomial
@@ -62,7 +64,11 @@ class Program:
                     f"condition {index + 1} must be a number that depends on the unknowns, such "
                     "as u(0) - np.sin(t), u.diff()(1) or u.integral() - 1."
                 )
-        self.slopes = list(map(self.slopes_of, self.rates))
+        self.slopes = {
+            (i, *leaf): slope
+            for i, at in enumerate(self.rates)
+            for leaf, slope in self.slopes_of(at).items()
+        }
         self.readings = [
             [
                 Reading(factor, cast(float, step.detail), self.slopes_of(step.args[0]))
@@ -95,9 +101,8 @@ class Program:
         """For each equation, the unknown whose derivatives it holds together, and how many."""
         table = np.full((len(self.rates),) * 2, ABSENT)
         np.fill_diagonal(table, 0)
-        for i, own in enumerate(self.slopes):
-            for j, k in own:
-                table[i, j] = max(table[i, j], k)
+        for i, j, k in self.slopes:
+            table[i, j] = max(table[i, j], k)
         favoured = table + OWN_FIRST * np.eye(len(table))
         rows, columns = scipy.optimize.linear_sum_assignment(favoured, maximize=True)
         return [(int(j), int(table[i, j])) for i, j in zip(rows, columns)]

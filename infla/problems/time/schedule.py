@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from infla.functions.sources import GOLDEN
 from infla.operators.numbers import DOUBLE, Array
 from infla.problems.time.motion import Motion, inside
 from infla.problems.time.sampling import Samples
@@ -19,7 +19,6 @@ DEGREE = 16  # data of this degree cannot hide between the stages of a step
 FAINT = 1e-7  # of a datum's largest value: a misfit that is let pass
 LASTING = 1 / 4  # of a change: what a jump keeps of it, however short the interval
 FEWEST = 4  # intervals in a stretch
-GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Schedule(NamedTuple):

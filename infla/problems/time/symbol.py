@@ -13,8 +13,8 @@ from infla.operators.numbers import Array
 
 WAVES = np.append(0, 2.0 ** np.arange(0, 20, 0.5))  # wave numbers, times the domain's length
 NEARBY = 2.0 ** np.linspace(-0.5, 0.5, 33)  # times the best of those, for a narrow band of growth
-NEARLY_FASTEST = 0.7
-SHORTEST = 1e9  # likewise: a wave that only the highest derivatives act on
+NEARLY_FASTEST = 0.7  # of the fastest rate: it may only be neared, as the waves grow shorter
+SHORTEST = 1e9  # a wave number, times the length, that only the highest derivatives act on
 NEUTRAL = 1e-6  # of a rate's modulus, or a coefficient's largest value: what may be rounding
 FAST = 1e3  # times any rate of the long waves
 ANGLES = np.pi * np.arange(-7, 9) / 8  # on a lattice, from one index to the next

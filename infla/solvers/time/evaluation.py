@@ -21,9 +21,7 @@ Reader: TypeAlias = Callable[[Array, Step, Values], Number]  # of what depends o
 
 def rate_terms(program: Program) -> Terms:
     """Named by their equation, unknown and order."""
-    return {
-        ("rate", i, *leaf): at for i, own in enumerate(program.slopes) for leaf, at in own.items()
-    }
+    return {("rate", *key): at for key, at in program.slopes.items()}
 
 
 class Evaluator:

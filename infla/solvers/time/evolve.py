@@ -10,16 +10,17 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from infla.adaptive.progress import watching
-from infla.functions.fun import Data, Several
+from infla.functions.construct import checked_tolerance
+from infla.functions.fun import Data
 from infla.operators.algebra.base import Operator
-from infla.operators.numbers import Number, given, is_number
+from infla.operators.numbers import DOUBLE, Number, given
 from infla.operators.numbers.domains import Domain
 from infla.operators.numbers.errors import DomainError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.space import Space
 from infla.problems.conditions import Listed
 from infla.problems.equations import Written
-from infla.problems.time.features import features_of, glances
+from infla.problems.time.features import Features, features_of, glances, tails_of
 from infla.problems.time.motion import Motion
 from infla.problems.time.schedule import schedule_of
 from infla.solvers.report import size_for
@@ -46,13 +47,13 @@ def passes_over(motion: Motion) -> Callable[[Goal], Pass]:
     with np.errstate(all="ignore"):
         schedule = schedule_of(motion)
         laws = glances(motion, schedule)
-        features = features_of(motion, laws) if motion.space.has_points else None
+        seen = features_of(motion, laws) if motion.space.has_points else tails_of(motion, laws)
 
     def made(goal: Goal) -> Pass:
         with np.errstate(all="ignore"):
-            if features:
-                return March(motion, schedule, on_interval(motion, features, goal.space), goal)
-            return March(motion, schedule, on_sequences(motion, laws, goal.space), goal)
+            if isinstance(seen, Features):
+                return March(motion, schedule, on_interval(motion, seen, goal.space), goal)
+            return March(motion, schedule, on_sequences(motion, seen, goal.space), goal)
 
     return made
 
@@ -136,9 +137,8 @@ def evolve(
     >>> print(f"{u(1)(0.25):.8f}", u.report.error < 1e-8)
     0.16810251 True
     """
-    if not is_number(tol) or np.iscomplexobj(tol) or not 0 < given(tol, "tol") < 1:
-        raise ValueError(f"tol must lie between 0 and 1, but it is {tol!r:.40}.")
-    motion, tol = Motion(F, initial, span, bc, domain, space), float(tol)
+    tol = float(checked_tolerance(given(tol, "tol"), DOUBLE))
+    motion = Motion(F, initial, span, bc, domain, space)
     made, results = passes_over(motion), partial(results_of, motion, tol)
     own: float | None = min(tol, LOOSEST)
     excesses: list[float] = []
@@ -147,11 +147,12 @@ def evolve(
         march = made(Goal.of(own))
         with watching("evolve", progress, 100), keeping(march, results):
             march.run()
-        reports = [u.report for u in results(march.ledger.strides)]
+        found = results(march.ledger.strides)
+        reports = [u.report for u in found]
         excess = max(x.error / (tol * size_for(x, reports) or np.inf) for x in reports)
         if excess <= min(excesses, default=np.inf):
-            best = results(march.ledger.strides)
+            best = found
         excesses.append(excess)
         own = control.tightened(own, excesses)
     warn_if_above([u.report for u in best], tol)
-    return cast(Evolution, cast(Evolution | Several[Evolution], packed(best)))
+    return cast(Evolution, packed(best))

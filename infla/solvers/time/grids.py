@@ -12,9 +12,8 @@ from infla.functions.fun import Fun
 from infla.operators.numbers import DOUBLE
 from infla.operators.numbers.domains import common_mesh
 from infla.operators.numbers.errors import DomainError
-from infla.problems.time.features import Features, tails_of
+from infla.problems.time.features import Features, Tails
 from infla.problems.time.motion import Motion
-from infla.problems.time.program import Law
 from infla.problems.time.tape import Op
 from infla.solvers.time.cells import WHOLE, Cells
 from infla.solvers.time.scheme import AHEAD, SPARE
@@ -55,9 +54,9 @@ def on_interval(motion: Motion, features: Features, tol: float) -> tuple[Tau, Ta
     )
 
 
-def on_sequences(motion: Motion, laws: list[Law], tol: float) -> tuple[Section, Section]:
+def on_sequences(motion: Motion, tails: Tails, tol: float) -> tuple[Section, Section]:
     """Their window holds the start and the sources."""
-    index, sizes, rate = tails_of(motion, laws)
+    index, sizes, rate = tails
     deeper = DEEPER * math.exp(min(rate * (motion.span[1] - motion.span[0]), MOST_E_FOLDS))
     depth = SPARE * tol / deeper
     sources = index[sizes > SPARE * tol / DEEPER * sizes.max()].tolist()

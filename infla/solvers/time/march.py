@@ -150,9 +150,11 @@ class March(Generic[L]):
         """For each unknown, what rounding leaves uncertain: that of itself, of x and of t."""
         jitter, share = self.layout.jitter(values[-1])
         floor = ROUNDINGS * DOUBLE.eps * scale + np.minimum(jitter, STEEPEST * share * scale)
-        rate = self.layout.sup(values - values[0]) / step
-        clock = DOUBLE.eps * abs(self.origin + self.offset + step) * (not self.motion.is_autonomous)
-        return np.asarray(floor + clock * np.minimum(rate, STEEPEST * scale / self.span) + TINY)
+        if not self.motion.is_autonomous:
+            rate = self.layout.sup(values - values[0]) / step
+            clock = DOUBLE.eps * abs(self.origin + self.offset + step)
+            floor = floor + clock * np.minimum(rate, STEEPEST * scale / self.span)
+        return np.asarray(floor + TINY)
 
     def _guess(self, run: Run[L], step: float, trial: _Trial) -> Array:
         """The fine run follows the coarse one, which follows its own last step."""

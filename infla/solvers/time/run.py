@@ -32,7 +32,7 @@ class Run(Generic[L]):
     Attributes
     ----------
     last
-        The values at the nodes of the last step, or None after a start.
+        The values at the nodes of the last step, or None before the first.
     noise
         For each unknown, a sample of what rounding does in a step.
     contraction
