@@ -11,8 +11,8 @@ import scipy
 
 from infla.adaptive.effort import CALL, spend
 from infla.adaptive.inverse import Inverse
-from infla.adaptive.matrix import inverse_scale
 from infla.adaptive.qr import OVERFLOW, SingularError
+from infla.adaptive.scaling import inverse_scale
 from infla.adaptive.wide import BLAS_GAIN
 from infla.operators.numbers import DOUBLE, Array, Number, padded
 from infla.operators.numbers.jit import kernel

@@ -19,8 +19,8 @@ LEAST_PLATEAU = 8  # coefficients
 
 
 @kernel
-def _corner(logs: Array, kept: Array, head: int, level: float, ends: int) -> None:
-    """The rule itself, on log10 of the sizes from entry `head` on. No plateau leaves `kept` 0."""
+def _corner(logs: Array, head: int, level: float, ends: int) -> int:
+    """The rule itself, on log10 of the sizes from entry `head` on. With no plateau it gives 0."""
     n, floor, above = len(logs), level * FLOOR, 0
     for i in range(n - 1, -1, -1):
         if i + 1 < n and logs[i + 1] > logs[i]:
@@ -33,14 +33,17 @@ def _corner(logs: Array, kept: Array, head: int, level: float, ends: int) -> Non
             break
         here = logs[i] if i < n else 2 * level
         there = logs[far - head - 1] if far <= head + n else 2 * level
-        if here < level * 2 / 3 and 10 ** (there - here) > 3 * (1 - here / level):
+        needed = 3 * (1 - here / level)
+        may_pass = needed * (1 + 2 * (here - there)) < 1  # by a bound that is cheaper than a power
+        if here < level * 2 / 3 and may_pass and 10 ** (there - here) > needed:
             last = min(far, head + above + 1)
             break
-    lowest = np.inf
+    lowest, kept = np.inf, 0
     for i in range(last - head):
         tilted = (max(logs[i], floor) if i < n else floor) - (head + i) * level / 3 / (last - 1)
         if tilted < lowest:
-            lowest, kept[0] = tilted, max(head + i, 1)
+            lowest, kept = tilted, max(head + i, 1)
+    return kept
 
 
 def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = False) -> int | None:
@@ -72,7 +75,7 @@ def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = Fals
     sizes, level = np.abs(coefficients), log10(tol)
     if len(sizes) < SHORTEST and not ends:
         return None
-    top = largest(sizes)
+    top = sizes[sizes.argmax()] if len(sizes) else 0
     if top == 0 or level >= 0:
         return 1
     # Neither the plateau nor the corner can lie among the entries above tol^(1/3).
@@ -81,9 +84,7 @@ def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = Fals
         logs = np.maximum(each(log10, sizes[head:] / top).astype(float), 2 * level)
     else:
         logs = np.log10(np.maximum(sizes[head:] / top, max(float(tol) ** 2, math.ulp(0))))
-    kept = np.zeros(1, np.int64)
-    _corner(logs, kept, head, level, int(ends))
-    return int(kept[0]) or None
+    return _corner(logs, head, level, int(ends)) or None
 
 
 def within(coefficients: Array, budget: Number) -> int:

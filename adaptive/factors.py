@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from infla.adaptive.effort import spend
-from infla.adaptive.matrix import AlmostBanded, inverse_scale
+from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.qr import AdaptiveQR, SingularError
+from infla.adaptive.scaling import inverse_scale
 from infla.operators.matrices.bands import Band, Diagonals, Rescaled
 from infla.operators.matrices.reindexing import Transposed
 from infla.operators.numbers import Array, Number, RangeError, largest, padded, real
@@ -49,7 +50,7 @@ class Factors(AdaptiveQR):
         conditions = [{j: x.scaled(unit) for j, x in row.items()} for row in matrix.conditions]
         scaled = AlmostBanded(replace(matrix.equations, entries=entries), conditions, arithmetic)
         super().__init__(scaled, eager=False, scaled=False)
-        self._kind, self._checked = NarrowPanel, 0
+        self._kind, self._checked, self.width = NarrowPanel, 0, self.m + scaled.upper + 1
 
     def _gathered(self, name: str, start: int, stop: int) -> Array:
         """Some rows of one of the panels' arrays."""
@@ -67,7 +68,7 @@ class Factors(AdaptiveQR):
         spend(self._kind.work(self.matrix, max(stop - self.size, 0)))
         if stop > self._checked:
             first = max(self._checked - self.m - self.matrix.upper, 0)
-            rows = np.abs(self._gathered("rows", first, stop)[:, self.m :])
+            rows = np.abs(self._gathered("triangle", first, stop)[:, : self.width])
             above = rows[:, 0] * 0
             for d in range(1, min(rows.shape[1], len(rows))):
                 above[d:] = np.maximum(above[d:], rows[:-d, d])
@@ -101,7 +102,7 @@ class Factors(AdaptiveQR):
         """R x, or the first entries of R^H x. Right of its diagonal, R is a band plus W V."""
         n = x.shape[1]
         band, dense = Triangle(self), self.matrix.dense(0, n)
-        fill = self._gathered("fill", 0, n).T * (self.signs(0, n) / self.unit)
+        fill = self._gathered("triangle", 0, n)[:, self.width :].T * (self.signs(0, n) / self.unit)
         x = x.astype(np.result_type(x, fill))
         whole = Transposed(band, True) if adjoint else band
         y = np.array([padded(whole.products(row)[0], n, self.arithmetic) for row in x])
@@ -123,4 +124,6 @@ class Triangle(Band):
     def diagonals(self, start: int, stop: int) -> Array:
         own = self.factors
         scales = own.signs(start, stop) / own.unit
-        return np.ascontiguousarray(own._gathered("rows", start, stop)[:, own.m :].T * scales)
+        return np.ascontiguousarray(
+            own._gathered("triangle", start, stop)[:, : own.width].T * scales
+        )

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import threading
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
 
 from infla.adaptive.effort import CALL, ExhaustedError, allowing
+from infla.adaptive.store import KEPT, Store, Stored
 from infla.operators.matrices.bands import (
     CHUNK,
     WIDE,
@@ -29,19 +28,18 @@ from infla.operators.matrices.bands import (
 )
 from infla.operators.matrices.interlacing import Spread, share, spread_row
 from infla.operators.numbers import Arithmetic, Array, Number, summed, support
-from infla.operators.numbers.errors import UNREADABLE, IllPosedError
+from infla.operators.numbers.errors import UNREADABLE
+from infla.operators.numbers.jit import kernel
 from infla.operators.numbers.precision import using
 from infla.operators.spaces import forms
 from infla.operators.spaces.forms import BlockForm, Form
 
-KEPT = 2**15  # rows, or columns, of the matrix itself that are kept once generated
-
 Parts: TypeAlias = list[tuple[int, Number, Row]]  # of a dense row: an unknown, a factor and its row
-Stretch = TypeVar("Stretch")
+
 FIRST_COLUMNS = 16, 4096  # of a block, in which a dense row is sought: as a rule, and at most
 HEAD = 512  # columns that often hold enough of a solution to dwarf its tail
 TAIL_SHARE = 10  # the last tenth of a solution counts as its tail
-EXPONENT = 0x7FF << 52  # those bits of a double
+
 LEAST_STRIPE = 256  # rows of a sparse matrix that are made at a time
 
 
@@ -53,54 +51,36 @@ class Term(NamedTuple):
     band: Band
 
 
-class Store(Generic[Stretch]):
-    """Consecutive stretches of something infinite.
+@kernel
+def _leading(dense: Array, count: int, size: Array) -> bool:
+    """The largest of so many entries of each row, from its first on; and whether each has one."""
+    found = 0
+    for q in range(len(dense)):
+        seen = 0
+        for j in range(dense.shape[1]):
+            size[q] = max(size[q], abs(dense[q, j]))
+            seen += size[q] != 0
+            if seen == count:
+                break
+        found += seen > 0
+    return found == len(dense)
 
-    The first ones are kept. Later ones are generated each time, which costs less than the fresh
-    memory that they would take.
+
+@kernel
+def _row_sums(dense: Array, u: Array, start: int, first: int, sums: Array, sizes: Array) -> None:
+    """Add V u and |V| |u| over the entries of u from `first` on. V begins at column `start`.
+
+    sums[1] gathers what rounding takes from sums[0], by Knuth's two-sum.
     """
-
-    def __init__(self, generate: Callable[[int, int], Stretch]) -> None:
-        self.generate, self.lock = generate, threading.Lock()
-        self.starts: list[int] = [0]
-        self.data: list[Stretch] = []
-
-    def cover(self, start: int, stop: int) -> Iterator[tuple[int, Stretch]]:
-        """The stretches that meet a range, each with its first index."""
-        with self.lock:
-            if (end := self.starts[-1]) < min(stop, KEPT):
-                self.data.append(self.generate(end, last := min(stop, 2 * KEPT)))
-                self.starts.append(last)
-            starts = self.starts.copy()
-        for index in range(bisect_right(starts, start) - 1, len(starts) - 1):
-            if starts[index] < stop:
-                yield starts[index], self.data[index]
-        for first in range(max(start, starts[-1]), stop, KEPT // 2):
-            yield first, self.generate(first, min(first + KEPT // 2, stop))
-
-
-class Stored(Band):
-    """One of the bands that a Store holds together."""
-
-    def __init__(self, band: Band, store: Store[list[Array]], index: int) -> None:
-        super().__init__(band.lower, band.upper, band.arithmetic)
-        self.store, self.index, self.step = store, index, band.step
-
-    def diagonals(self, start: int, stop: int) -> Array:
-        stretches = self.store.cover(start, stop)
-        return np.hstack([x[self.index][:, max(start - i, 0) : stop - i] for i, x in stretches])
-
-
-def inverse_scale(size: Array) -> Array:
-    """About 1 / size: in double a power of two, so that scaling rounds nothing."""
-    if size.dtype.hasobject:
-        return 1 / np.where(size != 0, size, min(size[size != 0], default=1 + size))
-    power = (size.view(np.int64) & EXPONENT).view(float)
-    if not power.all():
-        power[power == 0] = power[power != 0].min() if power.any() else 1  # its datum must count
-    if power.max() == np.inf:
-        raise IllPosedError("the operator's entries overflow. Rescale the equation or the domain.")
-    return np.asarray(1 / power)
+    for q in range(len(dense)):
+        total, lost, size = sums[0, q], sums[1, q], sizes[q]
+        for j in range(max(first, start), min(len(u), start + dense.shape[1])):
+            term = dense[q, np.uint64(j - start)] * u[np.uint64(j)]
+            before, total = total, total + term
+            taken = total - before
+            lost += (before - (total - taken)) + (term - taken)
+            size += abs(term)
+        sums[0, q], sums[1, q], sizes[q] = total, lost, size
 
 
 def _diagonals(terms: list[Term], start: int, stop: int) -> list[Array]:
@@ -156,7 +136,7 @@ class AlmostBanded:
         self.left = arithmetic.zeros((height, len(columns)), *(c for _, _, c in columns))
         for q, (first, step, column) in enumerate(columns):
             self.left[first::step, q][: len(column)] = column
-        reach = [self.reach(term) for term in self.terms]
+        reach = self.reaches = [self.reach(term) for term in self.terms]
         self.lower = max([height - 1, 0, *(-first for first, _ in reach)])
         self.upper = max([0, *(last for _, last in reach)])
         self.stored = (
@@ -202,13 +182,7 @@ class AlmostBanded:
         if self._unit is None:
             size = self.arithmetic.zeros(len(self.rows))
             for count in FIRST_COLUMNS if self.rows else ():
-                entries = np.abs(self.dense(0, count * self.stride))
-                if (entries[:, 0] != 0).all():
-                    size = entries[:, : 4 * self.stride].max(axis=1)
-                    break
-                begun = np.cumsum(np.cumsum(entries != 0, axis=1) > 0, axis=1)
-                size = np.where(begun <= 4 * self.stride, entries, 0 * entries).max(axis=1)
-                if (size != 0).all():
+                if _leading(self.dense(0, count * self.stride), 4 * self.stride, size):
                     break
             self._unit = size
         return self._unit
@@ -224,13 +198,23 @@ class AlmostBanded:
         if not top or not floor:
             return 0
         start = max(min(k, n - self.stride), n - max(n // TAIL_SHARE, 4 * self.stride), 0)
-        tail = np.abs(self.dense(start, n)[:top] * u[start:]).sum(axis=1)
+        tail, unit = self._dense_products(u, start)[1], self.dense_unit()
         for stop in (min(n, HEAD), n):
-            rest = np.abs(self.dense(0, stop)[:top] * u[:stop]).sum(axis=1)
-            lean = (tail / (rest + self.dense_unit()[:top] * floor)).max()
+            rest = self._dense_products(u[:stop])[1]
+            lean = max(tail[q] / (rest[q] + unit[q] * floor) for q in range(top))
             if stop == n or lean <= self.arithmetic.eps:
                 break
         return lean
+
+    def _dense_products(self, u: Array, first: int = 0) -> tuple[Array, Array]:
+        """V u, in two parts that are to be added, and |V| |u|: from entry `first` of u on."""
+        zeros, count = self.arithmetic.zeros, len(self.rows)
+        sums, sizes, u = zeros((2, count), u), zeros(count), np.ascontiguousarray(u)
+        for start, dense in self._dense.cover(first, len(u)):
+            if dense.dtype.kind == "c":
+                sums = sums.astype(complex, copy=False)
+            _row_sums(dense, u, start, first, sums, sizes)
+        return sums, sizes
 
     def _cached_terms(self) -> list[Term]:
         """The terms, read from the store if they are narrow enough to be kept."""
@@ -297,15 +281,12 @@ class AlmostBanded:
             if not direct:
                 size[rows] += absolute
         if self.rows:
-            value, absolute = arithmetic.zeros((2, len(self.rows)))
-            for start, dense in self._dense.cover(0, len(u)):
-                own_terms = dense[:, : len(u) - start] * u[start : start + dense.shape[1]]
-                value, stop = value + own_terms.sum(1), start + own_terms.shape[1]
-                if self._may_cancel and not merged:
-                    sizes = _dense_columns(self.rows, stride, arithmetic, start, stop, True)
-                    own_terms = sizes * u[start:stop]
-                absolute = absolute + np.abs(own_terms).sum(1)
-            parts.append((slice(len(self.left)), self.left.dot(value)))
+            sums, absolute = self._dense_products(u)
+            if self._may_cancel and not merged:
+                columns = partial(_dense_columns, self.rows, stride, arithmetic, sizes=True)
+                spans = chunks(len(u), KEPT)
+                absolute = sum((columns(i, j).dot(np.abs(u[i:j])) for i, j in spans), 0 * absolute)
+            parts.append((slice(len(self.left)), self.left.dot(sums[0] + sums[1])))
             size[: len(self.left)] += np.abs(self.left).dot(absolute)
         return parts, size
 
@@ -366,6 +347,6 @@ class AlmostBanded:
         """Some rows of U, as far as it goes. The row sizes in `size` are raised to cover U V."""
         weights = self.left[rows.start : rows.stop]
         if weights.size:
-            reach = (np.abs(weights) * self.dense_unit()).max(axis=1)
-            size[: len(reach)] = np.maximum(size[: len(reach)], reach)
+            reach = np.maximum.reduce(np.abs(weights) * self.dense_unit(), 1)
+            np.maximum(size[: len(reach)], reach, out=size[: len(reach)])
         return weights

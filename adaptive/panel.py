@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol, Self
 
 from infla.adaptive.matrix import AlmostBanded
-from infla.operators.numbers import Array
+from infla.operators.numbers import Array, Number
 
 
 class Panel(Protocol):
@@ -35,5 +35,8 @@ class Panel(Protocol):
     def reflect(self, b: Array, undo: bool = False) -> None:
         """Apply this stretch of Q^H, or of Q, to each row of b."""
 
-    def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> None:
-        """Apply this stretch of the inverse of R's n x n corner, or of its adjoint."""
+    def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> Number:
+        """Apply this stretch of the inverse of R's n x n corner, or of its adjoint.
+
+        It returns the sum of the entries that it finds, which shows an overflow.
+        """

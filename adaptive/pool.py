@@ -18,17 +18,17 @@ class Pool:
     def __init__(self) -> None:
         self.spare = np.zeros(0)
 
-    def zeros(self, shape: tuple[int, ...]) -> Array:
-        """An array of zeros, which is never handed out again."""
+    def empty(self, shape: tuple[int, ...], _: object = None) -> Array:
+        """An unfilled array, which is never handed out again."""
         count = math.prod(shape)
         if len(self.spare) < count:
-            block = np.zeros(max(count, BLOCK) + PAGE)
+            block = np.empty(max(count, BLOCK) + PAGE)
             self.spare = block[-(block.ctypes.data // block.itemsize) % PAGE :][: len(block) - PAGE]
-        zeros, self.spare = self.spare[:count], self.spare[count:]
-        return zeros.reshape(shape)
+        own, self.spare = self.spare[:count], self.spare[count:]
+        return own.reshape(shape)
 
     def copy(self, array: Array) -> Array:
         """A copy of an array."""
-        result = self.zeros(array.shape)
+        result = self.empty(array.shape)
         result[:] = array
         return result

@@ -13,14 +13,16 @@ import numpy as np
 
 from infla.adaptive.effort import CALL, QUICK_WORK, spend
 from infla.adaptive.inverse import Inverse
-from infla.adaptive.matrix import KEPT, AlmostBanded
+from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.narrow import NarrowPanel
 from infla.adaptive.panel import Panel
 from infla.adaptive.progress import tick
+from infla.adaptive.store import KEPT
 from infla.adaptive.wide import WidePanel
 from infla.operators.matrices.bands import CHUNK
 from infla.operators.numbers import Array, Number, norm, padded
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
+from infla.operators.numbers.jit import kernel
 
 MAX_BYTES = 3 * 2**30  # that one factorisation may take
 LONG_WORK = 3 * QUICK_WORK  # the most for a solution that is shorter than its coefficients
@@ -174,6 +176,8 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
 
     def covering(self, n: int) -> list[Panel]:
         """The panels of the first n columns."""
+        if self.panels and n <= self.panels[0].stop:
+            return self.panels[:1]
         if n > self.size:
             self.require(n)
         panels = [self.panel(0)]
@@ -218,16 +222,14 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
         """`substitute`, in place on a workspace."""
         panels = self.covering(n)
         sums = self.arithmetic.zeros((len(x), len(self.matrix.rows)), x)
-        with np.errstate(all="ignore"):
-            try:
-                for panel in panels if adjoint else reversed(panels):
-                    panel.substitute(x, sums, n, adjoint)
-            except (ZeroDivisionError, np.linalg.LinAlgError):
-                raise SingularError from None
-            if self.arithmetic.is_double and not cmath.isfinite(np.add.reduce(x, None)):
-                if self.is_complete(n):
-                    raise SingularError(OVERFLOW)
-                raise SingularError
+        total = 0
+        try:
+            for panel in panels if adjoint else reversed(panels):
+                total += panel.substitute(x, sums, n, adjoint)
+        except (ZeroDivisionError, np.linalg.LinAlgError):
+            raise SingularError from None
+        if self.arithmetic.is_double and not cmath.isfinite(total):
+            raise SingularError(OVERFLOW if self.is_complete(n) else "")
         return x
 
     def solve(self, b: Array, n: int) -> Array:
@@ -260,13 +262,25 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
         return g[:, : n + self.m]
 
 
+@kernel
+def _last_above(s: Array, level: Number, start: int, stop: int) -> int:
+    """The least n from `start` on for which s[n:stop] has a norm of at most `level`."""
+    total = 0.0
+    for i in range(stop - 1, start - 1, -1):
+        share = abs(s[i]) / level
+        total += share * share
+        if total > 1:
+            return i + 1
+    return start
+
+
 class Sweep:
     """s = Q^H diag(scale) b, carried along as the factorisation grows."""
 
     def __init__(self, qr: AdaptiveQR, b: Array) -> None:
-        self.qr, self.length, self.count, self.stop = qr, b.shape[1], 0, 0
-        room = max(self.length, min(qr.size, 2 * (self.length + LONG_PANEL)))
-        self.s = padded(b, room + qr.m + qr.matrix.upper, qr.arithmetic, -1)
+        self.qr, self.b, self.count, self.stop = qr, b, 0, 0
+        room = max(b.shape[1], min(qr.size or FIRST_PANEL[1], 2 * (b.shape[1] + LONG_PANEL)))
+        self.s = qr.arithmetic.zeros((len(b), room + qr.m + qr.matrix.upper), b)
 
     def advance(self) -> None:
         """Take in one more panel."""
@@ -275,8 +289,8 @@ class Sweep:
             room = max(panel.fresh.stop, s.shape[1] * (4 if s.dtype.kind == "f" else 2))
             s = padded(s, room, self.qr.arithmetic, -1)
         self.s = s = s.astype(complex, copy=False) if panel.pivots.dtype.kind == "c" else s
-        if panel.fresh.start < self.length:
-            s[:, panel.fresh.start : panel.fresh.stop] *= panel.scale
+        if (first := panel.fresh.start) < (last := min(panel.fresh.stop, self.b.shape[1])):
+            np.multiply(self.b[:, first:last], panel.scale[: last - first], s[:, first:last])
         panel.reflect(s)
         self.count, self.stop = self.count + 1, panel.stop
 
@@ -288,7 +302,7 @@ class Sweep:
     def finish(self, n: int) -> Array:
         """The solutions in n columns. They take the place of s, which ends the sweep."""
         qr, s = self.qr, self.s
-        del self.s
+        del self.s, self.b
         if s.shape[1] < n + qr.m + qr.matrix.upper:
             return qr.substitute(s, n)
         s[:, n:] = qr.arithmetic.number(0)
@@ -300,7 +314,6 @@ class Sweep:
 
     def first_below(self, level: Number, start: int, index: int = 0) -> int:
         """The least n from `start` on with a residual of at most `level`; else `stop`."""
-        if level == 0 or start >= self.stop or self.residual(start, index) <= level:
+        if level == 0 or start >= self.stop:
             return min(start, self.stop)
-        tail = np.minimum(np.abs(self.s[index, start : self.stop + self.qr.m]), 2 * level) / level
-        return min(start + int(np.count_nonzero((tail * tail)[::-1].cumsum() > 1)), self.stop)
+        return min(_last_above(self.s[index], level, start, self.stop + self.qr.m), self.stop)

@@ -11,9 +11,10 @@ from typing import Self
 import numpy as np
 import scipy
 
-from infla.adaptive.matrix import AlmostBanded, inverse_scale
+from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.panel import Panel
-from infla.operators.numbers import DOUBLE, Array, is_complex, padded
+from infla.adaptive.scaling import inverse_scale
+from infla.operators.numbers import DOUBLE, Array, Number, is_complex, padded
 
 OVERHANG = 256  # the rows and columns that panels and their generation add to a band
 BLAS_GAIN = 16  # multiplications that blocked LAPACK does in the time of one
@@ -99,7 +100,8 @@ class WidePanel(Panel):
         rows = slice(self.start, self.stop + self.m)
         b[:, rows] = self._apply(b[:, rows].T, undo).T
 
-    def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> None:
+    @np.errstate(all="ignore")
+    def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> Number:
         count = min(self.stop, n) - self.start
         own, before = x.T[self.start : self.start + count], x.T[self.top : self.start]
         above, dense, fill = self.above[:, :count], self.dense[:, :count], self.fill[:count]
@@ -114,3 +116,4 @@ class WidePanel(Panel):
             )
             before -= _times(above, own)
             sums += _times(dense, own).T
+        return own.sum()

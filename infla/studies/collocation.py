@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 from numpy.polynomial.chebyshev import chebval, chebvander
 
-from infla.adaptive.matrix import inverse_scale
 from infla.adaptive.qr import singular_corner
+from infla.adaptive.scaling import inverse_scale
 from infla.operators.numbers import DOUBLE, Array, largest, summed
 from infla.operators.numbers.domains import half_length
 from infla.operators.numbers.errors import ConvergenceError

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from typing import TypeAlias, TypeVar
 
 import numba
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic, overload
 
-from infla.operators.numbers.arithmetic import Number
+from infla.operators.numbers.arithmetic import Array, Number
+
+Result = TypeVar("Result")
+Compiled: TypeAlias = Number  # one of numba's own objects, which have no static types
+LOCAL = 8, 24  # the shape of an array on the stack
 
 
 class ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -43,7 +50,7 @@ def _uninterrupted(compile_: Callable[[object], object], signature: object) -> o
     return compiling.result()
 
 
-def kernel(loop: Callable[..., None]) -> Callable[..., None]:
+def kernel(loop: Callable[..., Result]) -> Callable[..., Result]:
     """Compile `loop` on first use, unless its first argument is an array of objects.
 
     A kernel allocates nothing and takes no slices, which keeps compilation short. It releases
@@ -55,7 +62,32 @@ def kernel(loop: Callable[..., None]) -> Callable[..., None]:
         with suppress(RuntimeError, OSError):  # no folder can be written
             compiled._cache = ForgivingCache(loop)
 
-    def run(*arguments: Number) -> None:
-        (loop if arguments[0].dtype.hasobject else compiled)(*arguments)
+    def run(*arguments: Number) -> Result:
+        result: Result = (loop if arguments[0].dtype.hasobject else compiled)(*arguments)
+        return result
 
     return run
+
+
+def local(array: Array, length: Sized) -> Array:
+    """Where a kernel works on a matrix: as a rule in the matrix itself.
+
+    If `length` is a tuple, so that the loops are unrolled, it is an unfilled array of shape LOCAL
+    on the stack, whose entries the compiler can then keep in registers.
+    """
+    return array
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _stack(_: Compiled, array: Compiled) -> Compiled:
+    def allocate(context: Compiled, builder: Compiled, *_: Compiled) -> Compiled:
+        return cgutils.alloca_once(builder, context.get_data_type(array.dtype), LOCAL[0] * LOCAL[1])
+
+    return numba.types.CPointer(array.dtype)(array), allocate
+
+
+@overload(local, inline="always")
+def _local(array, length):  # type: ignore[no-untyped-def]  # numba matches these signatures
+    if isinstance(length, numba.types.BaseTuple):
+        return lambda array, length: numba.carray(_stack(array), LOCAL)
+    return lambda array, length: array

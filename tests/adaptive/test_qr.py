@@ -61,10 +61,10 @@ def test_wide_bands(lower, upper, rows, n, unit):
 def test_it_extends_and_never_refactors():
     qr = random_qr(0, 2, 2, 1)
     first = qr.covering(10)[0]
-    before = first.rows.copy()
+    before = first.triangle.copy()
     assert qr.size < 2000
     assert qr.covering(50_000)[0] is first
-    np.testing.assert_array_equal(first.rows, before)
+    np.testing.assert_array_equal(first.triangle, before)
     assert qr.truncated(40_000).panels[0] is first
 
 
