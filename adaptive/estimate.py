@@ -15,8 +15,8 @@ import numpy as np
 
 from infla.adaptive.inverse import Inverse, Mass, Size
 from infla.adaptive.matrix import AlmostBanded
-from infla.operators.matrices.bands import chunks
 from infla.operators.numbers import Arithmetic, Array, Number, dot, largest, noise, norm, padded
+from infla.operators.numbers.jit import kernel
 
 Place = TypeVar("Place")
 
@@ -29,7 +29,6 @@ PROBE_TOLERANCE = 1e-4  # the relative residual to which perturbed problems are 
 # A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
 # of a matrix that is singular within rounding give an r near 1, whatever the true error is.
 FEEDBACK = 10
-STRETCH = 2**15  # entries summed at a time, since fresh memory costs more than sums
 
 
 class Gauge(Protocol[Place]):
@@ -96,6 +95,15 @@ def blur(weights: Array, stride: int = 1) -> None:
     weights[stride:] = np.maximum(weights[stride:], weights[:-stride] / 2)
 
 
+@kernel
+def _add_term(b: Array, value: Array, signs: Array, first: int, step: int) -> None:
+    """Add a multiple of a term to each row of b but the last, and take it from that."""
+    for row in range(len(b)):
+        sign = signs[row] if row < len(signs) else -1.0
+        for i in range(len(value)):
+            b[row, np.uint64(first + i * step)] += value[i] * sign
+
+
 @dataclass
 class Perturbations:
     """All that may be wrong in the rows of A u = f.
@@ -151,9 +159,8 @@ class Perturbations:
         np.multiply(weights, noise.pattern(len(weights), 0, samples, out=head), head)
         residual[: len(f)] = f
         for (rows, value), signs in zip(self.terms, noise.pattern(len(values), 1, samples).T):
-            residual[rows] -= value
-            for start, stop in chunks(len(value), STRETCH):
-                probes[:, rows][:, start:stop] += value[start:stop] * signs[:, None]
+            span = range(length)[rows]
+            _add_term(b, np.ascontiguousarray(value), signs.copy(), span.start, span.step)
         probes *= self.eps
         if known:
             residual[:] = padded(known[0], length, self.arithmetic)
@@ -187,6 +194,7 @@ def estimate(
     n: Size,
     limit: Size,
     square: bool = False,
+    haste: float = 1,
 ) -> Estimate:
     """Estimate the error of u, which solves A u = f at the size n.
 
@@ -196,11 +204,13 @@ def estimate(
         The largest size that the perturbed problems may take.
     square
         Whether u solves the square corner. The later rows are then left to `truncations`.
+    haste
+        The factor by which the perturbed problems' tolerance is loosened.
     """
     b = perturbations.right_sides()
     if square:
         b[1:, len(u) :] *= 0
-    (probe, correction), n, _ = inverse.responses(b, n, limit, probe_tolerance(u, gauges))
+    (probe, correction), n, _ = inverse.responses(b, n, limit, haste * probe_tolerance(u, gauges))
     # Either response may be small by chance, so the larger one names the most sensitive point.
     # Both are read everywhere: in a thin layer, roundings add up to a spike as thin.
     peaks = [(gauge.peak(probe), gauge.peak(correction)) for gauge in gauges]

@@ -167,13 +167,13 @@ def forward(
 _UNROLLED: set[tuple[int, ...]] = set()
 
 
-def loop_lengths(shape: tuple[int, int, int], start: int, is_real: bool) -> list[Sized]:
+def loop_lengths(shape: tuple[int, int, int], stop: int, is_real: bool) -> list[Sized]:
     """Things of these lengths. A tuple's length is known to the compiler, which then unrolls.
 
     That halves the kernels' time and changes no result, but costs a compilation for each shape.
     So it waits for the first long solve.
     """
-    if is_real and start >= UNROLL_FROM and shape[0] and all(map(le, shape, UNROLLED_SHAPE)):
+    if is_real and stop >= UNROLL_FROM and shape[0] and all(map(le, shape, UNROLLED_SHAPE)):
         _UNROLLED.add(shape)
     if is_real and shape in _UNROLLED:
         return [(0,) * length for length in shape]

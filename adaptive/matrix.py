@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -159,13 +158,10 @@ class AlmostBanded:
         with using(self.arithmetic):
             for at, form in mass.equations.entries.items():
                 entries[at] = forms.total([*filter(None, [entries.get(at)]), form.scaled(-shift)])
-        entries = {
-            at: replace(x, bands=tuple(bands[at] if shift else x.bands))
-            for at, x in entries.items()
-        }
-        return AlmostBanded(
-            replace(self.equations, entries=entries), self.conditions, self.arithmetic
-        )
+        for at, x in entries.items() if shift else ():
+            entries[at] = Form(x.domain, x.range, x.arithmetic, tuple(bands[at]), x.ranks)
+        equations = BlockForm(entries, self.equations.domains, self.equations.ranges)
+        return AlmostBanded(equations, self.conditions, self.arithmetic)
 
     def reach(self, term: Term) -> tuple[int, int]:
         """The offsets, column minus row, of a term's first and last diagonals."""

@@ -20,6 +20,7 @@ from infla.operators.numbers import Array, Number, is_complex
 from infla.operators.numbers.jit import kernel
 
 COLUMN_COST = 8  # passes over a row to generate, scale and solve with it
+LANES = 4  # doubles of a row that a reflection updates at once
 
 
 @kernel
@@ -94,7 +95,7 @@ class NarrowPanel(Panel):
         self.reflections = empty((stop - start, m + 1), kind)
         self.triangle = empty((stop - start, window.shape[1]), kind)
         shape = m, self.width - 1, len(dense)
-        self.lower, *self.reach = lengths = householder.loop_lengths(shape, start, kind.kind == "f")
+        self.lower, *self.reach = lengths = householder.loop_lengths(shape, stop, kind.kind == "f")
         factors = self.dense, scale, self.reflections, self.triangle
         householder.factor(self.window, entries.astype(kind, copy=False), *factors, *lengths)
         self.pivots = self.triangle[:, 0]
@@ -107,7 +108,8 @@ class NarrowPanel(Panel):
     @staticmethod
     def work(matrix: AlmostBanded, n: int) -> float:
         width = 2 * matrix.lower + matrix.upper + len(matrix.rows)
-        return n * (2 * matrix.lower + COLUMN_COST) * width * matrix.arithmetic.cost
+        passes = 2 * matrix.lower / (LANES if matrix.arithmetic.is_double else 1) + COLUMN_COST
+        return n * passes * width * matrix.arithmetic.cost
 
     def is_complex(self) -> bool:
         return is_complex(self.triangle)

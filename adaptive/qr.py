@@ -26,15 +26,18 @@ from infla.operators.numbers.jit import kernel
 
 MAX_BYTES = 3 * 2**30  # that one factorisation may take
 LONG_WORK = 3 * QUICK_WORK  # the most for a solution that is shorter than its coefficients
-BLOCKED = 48  # the lower bandwidth from which LAPACK beats the column-by-column kernel
+BROAD = 48  # the lower bandwidth from which spare columns are dear
+BLOCKED = 256  # the diagonals of such a band from which LAPACK beats the column-by-column kernel
 BLOCKS = (1000, 256), (200, 128), (0, 64)  # above each bandwidth, the columns that LAPACK likes
-FIRST_WORK, FIRST_PANEL = 20_000, (48, 320)  # the multiplications that a call costs; their columns
-LONG_PANEL, EAGER_SHARE = 4096, 10  # past this length, a panel overshoots by a tenth at most
+FIRST_WORK, FIRST_PANEL = 20_000, (64, 320)  # the multiplications that a call costs; their columns
+AMPLE_WORK, LONG_PANEL = 600_000, 4096  # those beside which it costs little; and the most columns
+EAGER_SHARE = 10  # past that length, a panel overshoots by a tenth at most
 LONGEST_PANEL = KEPT // 2 - 64  # with its overhang, it fits one stretch of the matrix's store
 LAZY_PANEL, LAZY_SHARE = 20, 6  # likewise, where rows are dear or may overflow far out
 VECTORS, OBJECT_BYTES = 16, 150  # that a solve holds; what an mpmath number takes beside its digits
 HEADROOM = 9 / 8  # of the columns: room for the estimate's own
 UNRESOLVED = 1 / 100  # of the data: a residual that leaves a response's size unknown
+TURNING = 0.1  # a drift of the rows' balance that may be a turning point, past which series plunge
 OVERFLOW = (
     "the solution overflows: the problem is singular, or nearly so, or its data are too large. "
     "Check the conditions, rescale, or pass digits=."
@@ -72,9 +75,10 @@ def panel_length(start: int, m: int, width: int, blocked: bool, eager: bool) -> 
         return next(length for above, length in BLOCKS if m > above)
     if not eager:
         return min(max(LAZY_PANEL, start // LAZY_SHARE), max(CHUNK // width, 1))
-    first = min(max(FIRST_WORK // ((m + 1) * width), FIRST_PANEL[0]), FIRST_PANEL[1])
-    grown = min(3 * start, max(LONG_PANEL, start // EAGER_SHARE), CHUNK // width, LONGEST_PANEL)
-    return max(first, grown)
+    work = (m + 1) * width
+    first = min(max(FIRST_WORK // work, FIRST_PANEL[0]), FIRST_PANEL[1])
+    ample = max(min(AMPLE_WORK // work, LONG_PANEL), start // EAGER_SHARE)
+    return max(first, min(3 * start, ample, CHUNK // width, LONGEST_PANEL))
 
 
 class AdaptiveQR(Inverse[int, AlmostBanded]):
@@ -99,7 +103,7 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
         self.height = math.inf  # rows from here on count as zero
         self._lock = threading.Lock()
         self._kind: type[Panel] = NarrowPanel
-        if self.arithmetic.is_double and self.m >= BLOCKED:
+        if self.arithmetic.is_double and self.m >= BROAD and self.m + matrix.upper >= BLOCKED:
             self._kind = WidePanel
 
     @property
@@ -117,6 +121,10 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
     def is_quick(self, n: int) -> bool:
         """Whether n columns take no more than a second or two."""
         return bool(self._kind.work(self.matrix, n) <= QUICK_WORK)
+
+    def is_settled(self, first: int, last: int) -> bool:
+        """Whether the rows keep their balance between two columns, so that no free wave turns."""
+        return self.matrix.drift(first, last) <= TURNING
 
     def _is_timed(self, repeated: bool) -> bool:
         """Whether LONG_WORK applies: in a wide band, to one solve of many or if it cannot fit."""

@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
-import numpy as np
-
 from infla.adaptive.chopping import SHORTEST, chop
 from infla.adaptive.decay import forecast
 from infla.adaptive.qr import AdaptiveQR, SingularError, Sweep, singular_corner
@@ -16,7 +14,6 @@ from infla.operators.numbers import Array, Number, largest, log10, norm, support
 
 STALL = 1000  # a residual that stops falling is accepted within this factor of the tolerance
 FEWEST_ROWS = 128  # of each block, before the fall of the residual says anything of what is to come
-TURNING = 0.1  # a drift of the rows' balance that may be a turning point, past which series plunge
 DEPTH, DEEPER = 7 / 6, 1 / 6  # powers of tol: where the chopping rule looks, and each step further
 MARGIN = 100  # by which the residual falls below that, as the coefficients lag behind it
 EXACT_LEAN = 16  # times tol: what the tail of a settled solution may add to a condition
@@ -51,7 +48,7 @@ class Outcome:
         return self.sweep.s[0, : self.sweep.stop + self.sweep.qr.m]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Goal:
     """When a solution is good enough.
 
@@ -89,8 +86,8 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
 
     If the residual has `settled` far below `tol`, a block that has fallen as far is taken to end.
     """
-    blocks, pieces = [u[b::stride] for b in range(stride)], goal.pieces
-    sizes = [largest(block) for block in blocks]
+    blocks, pieces = [abs(u[b::stride]) for b in range(stride)], goal.pieces
+    sizes = [block[block.argmax()] if len(block) else 0 for block in blocks]
     lengths = []
     for b, block in enumerate(blocks):
         unknown = b // pieces
@@ -100,11 +97,11 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
             lengths.append(1)
             continue
         level = negligible / sizes[b]
-        ends = settled and largest(block[-4:]) <= level**DEPTH * sizes[b]
+        ends = settled and max(block[-4:].tolist()) <= level**DEPTH * sizes[b]
         if (length := chop(block, level, ends=ends)) is None:
             return None
         if settled:  # then a plateau is a small part of the solution, and not noise
-            length += support(np.abs(block[length:]) > 4 * negligible)
+            length += support(block[length:] > 4 * negligible)
         lengths.append(min(length, support(block)))
     return lengths
 
@@ -141,7 +138,7 @@ def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> boo
     if quarter <= level and n > 2 * qr.m:  # that level was not enough
         level = target
     falls = forecast(quarter, half, last, max(limit / n, 1)) <= log10(level)
-    return n < limit and (falls or qr.matrix.drift(n, limit) > TURNING)
+    return n < limit and (falls or not qr.is_settled(n, limit))
 
 
 def _limit_reached(sweep: Sweep, goal: Goal, data: Number, target: Number) -> str:

@@ -272,9 +272,13 @@ class Fun(Elementwise["Fun"]):
         return evaluated(self._pieces, x, checked_side(side))
 
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Fun:
-        if not all(isinstance(x, Fun) or is_number(x) for x in operands):
-            return cast(Fun, NotImplemented)
-        if any(x._open for x in operands if isinstance(x, Fun)):
+        is_open = False
+        for x in operands:
+            if isinstance(x, Fun):
+                is_open = is_open or bool(x._open)
+            elif not is_number(x):
+                return cast(Fun, NotImplemented)
+        if is_open:
             return cast(Fun, with_ends(ufunc, operands))
         plain = [x._parts if isinstance(x, Fun) else given(x, "an operand") for x in operands]
         made = _or_open(lambda: ufuncs.apply(ufunc, plain), may_cut(), ufunc, operands)

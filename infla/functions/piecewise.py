@@ -53,7 +53,7 @@ class SingularEndError(Exception):
     """A function is singular at an end, so that any series for it would be very long."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Piecewise:
     """The series in use, the knots that are only cuts, and the formula if there is one."""
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -31,6 +29,7 @@ from infla.problems.problem import NEAR_SINGULAR, Posed, Problem, Setting, liste
 from infla.solvers.linear.method import ULTRASPHERICAL, Method
 from infla.solvers.linear.solver import Options
 from infla.solvers.pieces.linear import solve_by_pieces, waves_of
+from infla.solvers.report import Lazy
 from infla.solvers.solutions import Unknown, like_data, packed
 
 MANY_BLOCKS = 16  # unknowns times pieces, from which interlacing them is the dearer way
@@ -123,18 +122,19 @@ def solve_linear(
     if REFUSES_SERIES.get() and has_singular_end(problem):
         with suppress(ConvergenceError):
             limit = SMOOTH_END * problem.matrix.stride
-            found = by_qr(problem, packed(sides), replace(options, limit=limit))
+            found = by_qr(problem, packed(sides), options._replace(limit=limit))
             if all(x.report.error <= (options.tol or SHARP) * x.report._size for x in found):
                 return found
         raise OpenEndError("the solution is not smooth at a singular end.")
     if not is_offered or not problem.structure.regular:
         return by_qr(problem, packed(sides), options)
 
-    @cache
-    def waves() -> float:
+    def free_waves() -> float:
         with suppress(UnsuitedError):
             return waves_of(linear, sides, data)
         return math.inf
+
+    waves = Lazy(free_waves)
 
     def is_outdone(n: int) -> bool:
         """Waves need their coefficients anyway, and layers do not."""
@@ -144,7 +144,7 @@ def solve_linear(
 
     failure = None
     try:
-        return by_qr(problem, packed(sides), replace(options, is_outdone=is_outdone))
+        return by_qr(problem, packed(sides), options._replace(is_outdone=is_outdone))
     except (OutdoneError, ConvergenceError) as error:
         failure = error
     with suppress(UnsuitedError, SingularError, ConvergenceError):

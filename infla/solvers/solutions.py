@@ -13,7 +13,7 @@ from infla.functions.piecewise import Piecewise
 from infla.functions.resolve import UNEXPLAINED
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.numbers import Arithmetic, Array, Number, noise, padded
+from infla.operators.numbers import Arithmetic, Array, Number, noise
 from infla.operators.numbers.domains import Point
 from infla.operators.spaces.series import Pieces, Series
 from infla.solvers.report import Report
@@ -41,10 +41,10 @@ class Solution(Fun):
 def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) -> Array:
     """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
     keep, seed = min(len(c), SHAPED), noise.seed_of(c)
-    shape = padded(np.abs(c[:keep]) / (np.abs(c).sum() or 1), keep + 2, arithmetic)
-    shape[:3] += 1 / 4
-    shape *= error / 4
-    shape[keep:] += cut / 2 if keep == len(c) else 0
+    sizes, shape = np.abs(c), arithmetic.zeros(keep + 2)
+    shape[:keep] = sizes[:keep] / (np.add.reduce(sizes) or 1) * (error / 4)
+    shape[keep:] = arithmetic.number(cut / 2 if keep == len(c) else 0)
+    shape[:3] += error / 16
     return np.asarray(shape * noise.pattern(keep + 2, seed))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -152,11 +152,12 @@ class Operator:
         own = self._signature
         return bool(self._known) and own.kind != "functions" and own.rows <= 1 and not own.dense
 
-    def _walk(self) -> Iterator[Operator]:
+    def _walk(self) -> list[Operator]:
         """This operator and all that it is built from."""
-        yield self
+        parts = [self]
         for operand in self._operands:
-            yield from operand._walk()
+            parts += operand._walk()
+        return parts
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_forms"}

@@ -77,8 +77,8 @@ class Arithmetic(Protocol):
     def array(self, x: object) -> Array:
         """`x` as an array at this precision; not always a copy."""
         values = np.asarray(x)
-        if self.is_double and values.dtype.char in "dD":
-            return values
+        if self.is_double and values.dtype.char in "dDl":
+            return values.astype(float) if values.dtype.char == "l" else values
         if values.dtype.kind in "SUMm":
             raise TypeError(f"expected numbers, but got {x!r:.60}.")
         if values.dtype.hasobject and not all(map(is_number, values.flat)):
@@ -109,7 +109,7 @@ class Double(Arithmetic):
     is_double, cost, longest = True, 1, 2**22
 
     def number(self, x: Number) -> Number:
-        if type(x) is float or (type(x) is int and -HUGE < x < HUGE):
+        if isinstance(x, float) or (type(x) is int and -HUGE < x < HUGE):
             return float(x)
         try:
             rounded = complex(x) if isinstance(x, complex) or is_complex(x) else float(x)
@@ -220,9 +220,9 @@ def largest(x: Array) -> Number:
     """max |x|, which is 0 for no entries."""
     if x.size > LONG_VECTOR and x.dtype.kind == "f":
         return max(x.max(), -x.min())
-    if x.dtype.hasobject or not x.size:
-        return np.abs(x).max() if x.size else 0.0
-    sizes = np.abs(x).ravel()
+    if not x.size:
+        return 0.0
+    sizes = abs(x if x.ndim == 1 else x.ravel())
     return sizes[sizes.argmax()]  # far quicker than a reduction, on short vectors
 
 
@@ -275,7 +275,7 @@ def summed(x: Array, y: Array, arithmetic: Arithmetic) -> Array:
 
 def support(x: Array) -> int:
     """The least length past which a vector is zero."""
-    if len(x) and x[-1]:
+    if len(x) and x.item(-1):
         return len(x)
     backward = x.astype(bool, copy=False)[::-1]
     first = int(backward.argmax()) if len(x) else 0
@@ -284,6 +284,8 @@ def support(x: Array) -> int:
 
 def given(x: object, what: str) -> Number:
     """A user's number, checked, and kept with all its digits."""
+    if type(x) is int or (type(x) is float and math.isfinite(x)):
+        return x
     if isinstance(x, (np.generic, np.ndarray)) and x.ndim == 0:
         x = x.item()
     if not is_number(x):
@@ -305,7 +307,7 @@ def in_range(values: Array, original: object) -> Array:
 
 def whole(x: object, what: str, least: int = 0) -> int:
     """A user's integer, checked."""
-    if not isinstance(x, numbers.Integral) or isinstance(x, bool):
+    if not isinstance(x, (int, numbers.Integral)) or isinstance(x, bool):
         raise TypeError(f"{what} must be an integer, but it is {x!r:.60}.")
     if int(x) < least:
         raise ValueError(f"{what} must be at least {least}, but it is {x}.")

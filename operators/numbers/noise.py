@@ -44,4 +44,5 @@ def seed_of(c: Array) -> int:
 
 def rounding(c: Array, eps: Number) -> Array:
     """Samples of one rounding in each coefficient."""
-    return np.asarray(pattern(len(c), seed_of(c)) * (np.abs(c) * (eps / 2)))
+    sizes = abs(c.item()) if len(c) == 1 else np.abs(c)
+    return np.asarray(pattern(len(c), seed_of(c)) * (sizes * (eps / 2)))

@@ -19,7 +19,9 @@ from infla.operators.spaces.space import Sequences, Space, checked_space, stated
 
 def kind_of(space: object) -> Space:
     """A user's space for functions, checked; by default, Chebyshev's."""
-    chosen = CHEBYSHEV if space is None else checked_space(space, "space=")
+    if space is None or space is CHEBYSHEV:
+        return CHEBYSHEV
+    chosen = checked_space(space, "space=")
     if not chosen.has_points or chosen.base() != chosen:
         raise TypeError(f"functions are not held in {chosen}. Use Chebyshev, Legendre or Fourier.")
     return chosen
@@ -33,7 +35,7 @@ def mesh_for(domain: Domain | None, space: Space | None, default: Mesh = UNIT) -
 
 def spaces_on(mesh: Mesh, space: Space | None) -> list[Space]:
     """The space of this kind on each piece."""
-    kind = space if isinstance(space, Sequences) else kind_of(space)
+    kind = space if Sequences in type(space).__mro__ and space else kind_of(space)
     if kind.is_periodic and len(mesh) > 2:
         raise DomainError(
             f"{type(kind).__name__} series are smooth, and take no breakpoints such as in "

@@ -17,6 +17,8 @@ from infla.operators.numbers.precision import working
 from infla.operators.spaces.space import Functions, Space
 from infla.operators.spaces.transforms import tail_sums
 
+NO_GAP = Fraction(0)
+
 
 def _weights(order: float, start: int, stop: int, arithmetic: Arithmetic) -> Array:
     """l / (l + j)."""
@@ -157,6 +159,6 @@ class Polynomials(Functions):
         """Whether a point lies in the left half, and its distance in t from the nearer end."""
         a, b = self.interval
         if x in (a, b):
-            return x == a, Fraction(0)
+            return x == a, NO_GAP
         position = 2 * (Fraction(x) - Fraction(a)) / (Fraction(b) - Fraction(a))
         return position < 1, min(position, 2 - position)

@@ -141,7 +141,7 @@ class Series:
 
     def _derive(self, c: Array, samples: Array | None, step: Step, *others: object) -> Series:
         """The result of `step` on this series and `others`."""
-        if self.arithmetic.is_double and np.count_nonzero(np.isfinite(c)) < len(c):
+        if self.arithmetic.is_double and not (finite := np.isfinite(c))[finite.argmin()]:
             raise IllPosedError("arithmetic on a Fun overflowed. Rescale the problem.")
         other = others[0] if others and isinstance(others[0], Series) else self
         recipe = None
@@ -320,6 +320,8 @@ def in_one_space(operands: Sequence[Series]) -> list[Series]:
 
 def mesh_from(pieces: tuple[Series, ...]) -> Mesh:
     """The ends and breakpoints of a piecewise function."""
+    if len(pieces) == 1:
+        return pieces[0].space.interval
     return (pieces[0].interval[0], *(piece.interval[1] for piece in pieces))
 
 

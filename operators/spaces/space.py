@@ -277,4 +277,4 @@ def checked_space(space: object, what: str) -> Space:
 
 def stated_interval(space: Space | None) -> Mesh | None:
     """The interval of a space, if it was made with one."""
-    return space.interval if isinstance(space, Functions) and space.has_domain else None
+    return space.interval if space and getattr(space, "has_domain", False) else None

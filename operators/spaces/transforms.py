@@ -34,7 +34,7 @@ from infla.operators.numbers.jit import kernel
 
 SMALL = 32  # the first grid, on which a matrix is quicker than calling an FFT
 DIRECT_PRODUCT = 128  # up to this length of the shorter factor, convolution beats the FFT
-TABULATED = 64  # coefficients, up to which a table of T_j finds a peak quicker than an FFT
+TABULATED = 128  # coefficients, up to which a table of T_j finds a peak quicker than an FFT
 LONG = 4096  # coefficients, past which memory costs more than arithmetic
 SINGLE_RANGE = 1e-30, 1e30  # sizes that single precision holds with room to spare
 BATCH = 256  # points that stay in the cache through a recurrence
@@ -110,8 +110,8 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
             c, unit = coefficients / size, size
     c = DOUBLE.array(c) if c.dtype.hasobject else c
     if n <= TABULATED:
-        heights = np.abs(c.dot(_waves()[:n]))
-        return float(heights[at := int(heights.argmax())]) * unit, at * np.pi / (2 * TABULATED)
+        heights = np.abs(c.dot(_waves(TABULATED if 2 * n > TABULATED else TABULATED // 2)[:n]))
+        return heights.item(at := int(heights.argmax())) * unit, at * np.pi / (len(heights) - 1)
     mean = 0.0
     if most and n > 2 * most:  # T_j and T_(j + 2 most) agree at the extrema of T_most
         whole, mean = n - n % (2 * most), norm(c) / 2**0.5
@@ -126,12 +126,10 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
     return max(abs(float(values[at])), mean) * unit, at * np.pi / half
 
 
-@lru_cache(maxsize=1)
-def _waves() -> Array:
-    """T_j at twice as many points, as row j."""
-    return np.asarray(
-        np.cos(np.outer(np.arange(TABULATED), np.linspace(0, np.pi, 2 * TABULATED + 1)))
-    )
+@lru_cache(maxsize=2)
+def _waves(count: int) -> Array:
+    """So many T_j at twice as many points, as row j."""
+    return np.asarray(np.cos(np.outer(np.arange(count), np.linspace(0, np.pi, 2 * count + 1))))
 
 
 def _long_peak(c: Array, unit: Number) -> tuple[Number, float]:
@@ -148,13 +146,21 @@ def _long_peak(c: Array, unit: Number) -> tuple[Number, float]:
     return float(height) * unit, angle
 
 
+@kernel
+def _add_angles(coarse: Array, cos: Array, sin: Array, values: Array) -> None:
+    for i in range(len(coarse)):
+        x, y = coarse[i].real, coarse[i].imag
+        for j in range(len(cos)):
+            values[i, j] = x * cos[j] - y * sin[j]
+
+
 def cosines(start: int, stop: int, angle: float) -> Array:
     """cos(j angle) for j in a range, in double."""
     if stop - start < LONG:
         return np.asarray(np.cos(np.arange(start, stop) * angle))
-    coarse, fine = np.arange(start, stop, BATCH)[:, None] * angle, np.arange(BATCH) * angle
-    values = np.cos(coarse) * np.cos(fine)
-    values -= np.sin(coarse) * np.sin(fine)
+    coarse, fine = np.arange(start, stop, BATCH) * angle, np.arange(BATCH) * angle
+    values = np.empty((len(coarse), BATCH))
+    _add_angles(np.exp(1j * coarse), np.cos(fine), np.sin(fine), values)
     return np.asarray(values.ravel()[: stop - start])
 
 
@@ -245,6 +251,21 @@ def integral(c: Array, arithmetic: Arithmetic) -> Number:
     return (c[..., ::2] * (2 / (1 - j * j))).sum(-1)
 
 
+@kernel
+def _convolve(half: Array, b: Array, result: Array) -> None:
+    """By 2 T_i T_j = T_(i+j) + T_|i-j|. The late terms, which as a rule are small, come first."""
+    q = b.shape[1]
+    for row in range(len(b)):
+        for i in range(len(half) - 1, -1, -1):
+            x = half[i]
+            for j in range(q):
+                result[row, np.uint64(i + j)] += x * b[row, j]
+            for j in range(min(i, q)):
+                result[row, np.uint64(i - j)] += x * b[row, j]
+            for j in range(q - i):
+                result[row, j] += x * b[row, np.uint64(i + j)]
+
+
 def product(a: Array, b: Array, arithmetic: Arithmetic) -> Array:
     """The coefficients of the product of the series `a` with each series in `b`."""
     p, q = len(a), b.shape[-1]
@@ -254,16 +275,22 @@ def product(a: Array, b: Array, arithmetic: Arithmetic) -> Array:
         n = grid_size(p + q - 1)
         values = to_values(a, n, arithmetic) * to_values(b, n, arithmetic)
         return to_coefficients(values, arithmetic)[..., : p + q - 1]
+    if arithmetic.is_double:
+        result = arithmetic.zeros((b.size // q, p + q - 1), a, b)
+        _convolve(
+            np.multiply(a, 0.5, dtype=result.dtype),
+            np.array(b, result.dtype, order="C", ndmin=2).reshape(-1, q),
+            result,
+        )
+        return result.reshape(*b.shape[:-1], -1)
     if b.ndim > 1:
         return np.array([product(a, row, arithmetic) for row in b])
-    if arithmetic.is_double:
-        return _doubled_product(a, b) / 2
     exact = partial(bilinear, _doubled_product, bits=arithmetic.bits)
     return _by_parts(lambda x: _by_parts(partial(exact, x), b), a) / 2
 
 
 def _doubled_product(a: Array, b: Array) -> Array:
-    """By 2 T_i T_j = T_(i+j) + T_|i-j|."""
+    """Twice the product of series of Python's integers."""
     p, q = len(a), len(b)
     sums, differences = np.convolve(a, b), np.convolve(a, b[::-1])
     sums[:p] += differences[q - 1 :]

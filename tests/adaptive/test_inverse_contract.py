@@ -43,7 +43,7 @@ def narrow():
 
 
 def wide():
-    return on_interval(D**2 + Fun(lambda x: 1j * np.cos(40 * x)))
+    return on_interval(D**2 + Fun(lambda x: 1j * np.cos(100 * x)))
 
 
 def in_pieces():

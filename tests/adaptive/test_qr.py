@@ -50,12 +50,20 @@ def test_narrow_bands(seed, lower, upper, rows, unit, n):
 
 @pytest.mark.parametrize("unit", [1, 1j])
 @pytest.mark.parametrize(
-    ("lower", "upper", "rows", "n"), [(50, 3, 0, 200), (60, 70, 2, 330), (210, 20, 1, 100)]
+    ("lower", "upper", "rows", "n"), [(50, 230, 0, 200), (130, 140, 2, 330), (260, 3, 1, 100)]
 )
 def test_wide_bands(lower, upper, rows, n, unit):
     qr = random_qr(1, lower, upper, rows, unit)
     check_against_lapack(qr, n)
     assert type(qr.panels[0]).__name__ == "WidePanel"
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+@pytest.mark.parametrize(("lower", "upper", "rows"), [(50, 3, 0), (60, 70, 2), (210, 20, 1)])
+def test_broad_bands_column_by_column(lower, upper, rows, unit):
+    qr = random_qr(1, lower, upper, rows, unit)
+    check_against_lapack(qr, 330)
+    assert type(qr.panels[0]).__name__ == "NarrowPanel"
 
 
 def test_it_extends_and_never_refactors():

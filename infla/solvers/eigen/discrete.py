@@ -61,9 +61,9 @@ class Extension(Refinement):
 
     first: Refinement
 
-    def _iterate(self, options: Options) -> None:
+    def _iterate(self, options: Options, growth: Number) -> None:
         for _ in range(2):  # the first steps only grow the tails, and show no contraction
-            super()._iterate(options)
+            super()._iterate(options, growth)
 
     def _measure(self) -> None:
         first = self.first

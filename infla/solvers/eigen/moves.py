@@ -18,6 +18,7 @@ NEARLY = 1e-4  # a tail that less than a doubling resolves
 DEAR = 2**22  # columns times bandwidth times values, past which each size must halve the tail
 AMPLE = 16, 256  # columns for each value, and more: enough to show values that exist
 MARGIN, CANCELLED = 1e-3, 1e-6  # of the radius, and of a sigma that dwarfs it: the values' error
+STILL = 64  # roundings: a basis that has stopped moving
 MAX_TIES = 200  # values beyond twice those wanted, sought to break a tie
 
 
@@ -54,6 +55,14 @@ def is_futile(n: int, count: int, too_few: bool, work: float, tail: float, befor
     return bool(
         (work > DEAR and tail > before / 2) or (too_few and n > AMPLE[0] * count + AMPLE[1])
     )
+
+
+def is_still(moved: float, before: float, contraction: float, eps: float) -> bool:
+    """Whether inverse iteration has ended: its next step would be mere rounding, or it stalls.
+
+    Half the digits of the forecast `contraction` are relied on, as it holds for normal operators.
+    """
+    return bool(moved * min(contraction**0.5, 1) <= STILL * eps or moved > before / 4)
 
 
 def next_size(n: int, tail: float, ample: int) -> int:

@@ -30,6 +30,7 @@ from infla.operators.numbers import (
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.precision import working
 from infla.solvers.eigen import small
+from infla.solvers.eigen.moves import is_still
 from infla.solvers.eigen.search import Cluster
 from infla.solvers.eigen.shifted import Factored
 from infla.solvers.linear.solver import Options
@@ -40,7 +41,8 @@ ASIDE = 10  # times its width: how far the shift stands from a cluster
 SIMPLE_OFFSET, CLUSTER_OFFSET = 1e-9, 1e-4  # of the gap, at least: the contraction of each step
 LEAST_OFFSET = 1e-15  # of the value, so that the shift is another number
 ROOM, FEWEST_TRIED = 8, 2**14  # times the rough vectors' length, and outright: the most columns
-STILL, NOISE = 64, 16  # roundings: a basis that has stopped moving; a part that is not there
+NOISE = 16  # roundings: a part that is not there
+FORESEEN = 30  # times the growth of a step: a forecast that made its tolerance too loose
 DIAGONALISABLE = 100  # the condition of its vectors, up to which a cluster is not defective
 FIRST_ORDER = 1 / 20  # of the gap: a larger error shows only the pseudospectrum
 LEAD = 0.61  # of the largest coefficient: one that sets the phase; no symmetry gives this ratio
@@ -81,17 +83,23 @@ class Refinement:
         offset = max(ASIDE * width, least, abs(centre) * LEAST_OFFSET)
         on_axis = abs(centre.imag) <= offset / ASIDE
         self.shifted = at(self.arithmetic.number((centre.real if on_axis else centre) + offset))
-        if on_axis and self.shifted.is_real():
+        if on_axis and not vectors.imag.any():
+            vectors = vectors.real
+        if on_axis and np.iscomplexobj(vectors) and self.shifted.is_real():
             both = np.vstack([vectors.real, vectors.imag])
             vectors = np.linalg.svd(both, full_matrices=False)[2][: self.size]
         elif self.size > 1:
             vectors = np.linalg.svd(vectors, full_matrices=False)[2]
         self.basis = small.orthonormal(self.arithmetic.array(vectors))
-        self._iterate(Options(max_n=max_n, limit=max(ROOM * vectors.shape[1], FEWEST_TRIED)))
+        limit = max(ROOM * vectors.shape[1], FEWEST_TRIED)
+        self._iterate(Options(max_n=max_n, limit=limit), 1 / (offset + width))
 
-    def _iterate(self, options: Options) -> None:
-        """Leave the basis, and H less the shift, once the subspace has stopped moving."""
-        before, growth = math.inf, 0
+    def _iterate(self, options: Options, growth: Number) -> None:
+        """Leave the basis, and H less the shift, once the subspace has stopped moving.
+
+        A step is expected to make the vectors `growth` times larger.
+        """
+        before = math.inf
         for _ in range(self.arithmetic.digits // 2 + 4):
             tick(f"refining {complex(self.shifted.shift):.6g}")
             both = _stacked(
@@ -103,8 +111,11 @@ class Refinement:
             onto = old.dot(self.basis.conj().T)
             self.small = small.inverse(images.dot(self.basis.conj().T)).dot(onto)
             moved = largest(old - onto.dot(self.basis))
-            growth = min(map(norm, images))
-            if moved <= STILL * self.arithmetic.eps or moved > before / 4:
+            expected, growth = growth, min(map(norm, images))
+            contraction = 1 / (growth * self.gap)
+            if expected < FORESEEN * growth and is_still(
+                moved, before, contraction, self.arithmetic.eps
+            ):
                 break
             before = moved
 

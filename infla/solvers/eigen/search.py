@@ -14,7 +14,7 @@ import scipy
 
 from infla.adaptive.matrix import TAIL_SHARE
 from infla.adaptive.progress import tick
-from infla.adaptive.qr import BLOCKED, MAX_BYTES
+from infla.adaptive.qr import BROAD, MAX_BYTES
 from infla.adaptive.stopping import Goal, grow
 from infla.operators.numbers import DOUBLE, Array, largest, noise, padded, show, support
 from infla.operators.numbers.arithmetic import TINY
@@ -131,7 +131,7 @@ def _full_size(shifted: Shifted, limit: int, patient: bool) -> tuple[int, bool]:
     if not problem.structure.regular:
         is_undetermined(problem, qr, generic, ROUGH_TRIAL * qr.matrix.stride)
         limit = min(limit, SINGULAR_LONGEST)
-    dear = qr.m >= BLOCKED and not patient and limit > (most := max(WIDEST, WIDTHS * qr.m))
+    dear = qr.m >= BROAD and not patient and limit > (most := max(WIDEST, WIDTHS * qr.m))
     goal = Goal(DOUBLE.eps, most if dear else limit, problem.pieces, patient=patient)
     outcome = grow(qr, generic, goal)
     if outcome.failure and dear and len(outcome.u) == most:
@@ -225,7 +225,7 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
     limit = max_n or max(ROOM * full if trusted else full, FEWEST_TRIED)
     # With no condition to couple them, high modes need not show in the resolvent at all.
     coupled, count, moves = structure.regular and structure.order, values_sought(k), 0
-    horizon = 0 if coupled else HORIZON[shifted.qr.m < BLOCKED]
+    horizon = 0 if coupled else HORIZON[shifted.qr.m < BROAD]
     # Generic data raise layers at the ends, which no eigenfunction near sigma need have.
     n = TRIAL * stride if full > 4 * TRIAL * stride else full
     n = max(n + n // 4, fewest_columns(count), horizon)
@@ -252,7 +252,7 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
             shifted = Shifted(pencil, beside(sigma, offset))
             continue
         if len(wanted) < k or not resolved:
-            work = 0 if max_n else n * (shifted.qr.m + BLOCKED) * count
+            work = 0 if max_n else n * (shifted.qr.m + BROAD) * count
             if n >= limit or is_futile(n, count, len(wanted) < k, work, tail, last_tail):
                 raise _too_few(found, k, n, resolved)
             n, before, last_tail = next_size(n, tail, ample), values, tail

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, Never, Protocol
 
 import numpy as np
@@ -25,6 +24,7 @@ from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
 from infla.solvers.linear import uncertainty
 from infla.solvers.linear.method import ULTRASPHERICAL
+from infla.solvers.linear.schemes import Scheme
 from infla.solvers.linear.solver import Options, Solver
 from infla.solvers.report import Report
 from infla.solvers.solutions import Unknown, with_report
@@ -128,7 +128,8 @@ class Shifted(Factored):
         The two shifts stand in terms of their own, so the new one should not be far the smaller.
         """
         other, matrix = copy.copy(self), self.problem.matrix.minus(shift - self.base, self.mass)
-        other.shift, other.solver = shift, Solver(replace(self.solver.scheme, matrix=matrix))
+        scheme = Scheme(self.problem, matrix, self.solver.scheme.ranges)
+        other.shift, other.solver = shift, Solver(scheme)
         other.inverse = other.qr = other.solver.qr
         other.m = other.qr.m
         return other
@@ -141,7 +142,7 @@ class Shifted(Factored):
             gauge.peak(u)[0] * growth / UNDERSTATED for gauge in self.gauges if growth
         )
         outcome = self.solver.grow(
-            self.times_mass(u), options := replace(options, reference=reference)
+            self.times_mass(u), options := options._replace(reference=reference)
         )
         self.columns, self.last = len(outcome.u), (outcome, options)
         return outcome.u[: max(outcome.lengths or [len(outcome.u)]) * self.mass.stride]
@@ -165,7 +166,8 @@ class Shifted(Factored):
         )
 
     def in_users_units(self, u: Array) -> Array:
-        return u * np.resize(np.repeat(self.units, self.problem.pieces), len(u))
+        unknowns = np.arange(len(u)) % self.mass.stride // self.problem.pieces
+        return np.asarray(u * np.array(self.units)[unknowns])
 
     def inner(self, u: Array, v: Array) -> Number:
         blocks = (self.solver.scheme.blocks(self.in_users_units(x)) for x in (u, v))

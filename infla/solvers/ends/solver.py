@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -156,8 +155,8 @@ class Deepening:
         self._cut_off(collocated_at(equations.at(start, Pass(nodes=nodes))), is_deep)
         equations.weights = weights_for(rows, nodes)
         if not self.is_linear:
-            options = replace(
-                self.options, tol=self.options.tol if is_deep else max(EARLY, self.options.tol or 0)
+            options = self.options._replace(
+                tol=self.options.tol if is_deep else max(EARLY, self.options.tol or 0)
             )
             newton = NewtonOnChart(equations, mesher, Setting(self.chart.mesh), options, patience)
             newton.run(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import scipy
 
@@ -48,7 +48,7 @@ class Method:
     ) -> list[Unknown]:
         """The solutions, with their reports."""
         if options.n is not None:
-            options = replace(options, n=checked_size(options.n, problem))
+            options = options._replace(n=checked_size(options.n, problem))
         return self.solver(problem).solve(sides, values, options)
 
     def system(

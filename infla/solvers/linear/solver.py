@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from infla.adaptive.chopping import cut
 from infla.adaptive.estimate import Estimate, Parts, Perturbations, blur, estimate, magnification
 from infla.adaptive.partition import effective_condition
-from infla.adaptive.qr import BLOCKED, AdaptiveQR, SingularError
+from infla.adaptive.qr import BROAD, AdaptiveQR, SingularError
 from infla.adaptive.stopping import Goal, Outcome, fixed, grow
 from infla.adaptive.truncation import slow_truncations, truncations
 from infla.operators.numbers import (
@@ -40,6 +41,7 @@ MOST_NOISE = 1e-6  # of the data: a higher stall of the residual is not put down
 SUBNORMAL = 1e-306  # a solution this small has lost digits
 UNMENDED = 1000  # times its rounding: a correction that refinement should have removed
 SAFE = 1e-100, 1e100  # sizes whose products with the matrix stay in range
+HASTE = 100  # on the perturbed problems' tolerance, where columns are dear and hide no resonance
 BLURRED_ROWS = 4096  # in which a resonance of the other parity is looked for
 # A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never above 1.
 # Where neighbouring diagonals cancel, as in a thin layer, that adds up.
@@ -48,8 +50,7 @@ BASIS_ROUNDINGS, BASIS_BIAS = 4, 1 / 20
 FIXED_PROBE, CHEAP_PROBE, DEAR_PROBE, SINGULAR_PROBE = 2**20, 2**17, 1024, 64
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """What a user asks of a solve; None leaves it to the solver."""
 
     tol: Number = None
@@ -141,7 +142,7 @@ class Solver:
                 return qr, outcome, tails
             tol = min(tol, LOOSEST) / TIGHTENING
             try:
-                outcome = self.grow(f, replace(options, tol=tol), doubt)
+                outcome = self.grow(f, options._replace(tol=tol), doubt)
             except ConvergenceError:
                 return qr, outcome, tails
 
@@ -198,7 +199,7 @@ class Solver:
         """The most columns to spend on perturbed problems, which may have no smooth solution."""
         regular, qr = self.problem.structure.regular, self.qr
         if regular or options.n:
-            cheap = regular and self.arithmetic.is_double and qr.m < BLOCKED
+            cheap = regular and self.arithmetic.is_double and qr.m < BROAD
             return probe_limit(n, bool(options.n), cheap, self.problem.space.longest(DOUBLE))
         timely = qr.capacity(2 * n, repeated=bool(options.reference))
         timely = min(timely, self.problem.space.longest(DOUBLE))
@@ -235,8 +236,11 @@ class Solver:
         limit, count = self._probe_limit(len(u), options), len(self.problem.rows)
         if self.problem.space.has_points:
             blur(wrong.weights[count : count + BLURRED_ROWS], self.qr.matrix.stride)
+        qr, n = self.qr, len(u)
+        is_dear = self.problem.structure.regular and not options.n and not qr.is_quick(2 * n)
+        haste = HASTE if is_dear and qr.is_settled(n, limit) else 1
         try:
-            result = estimate(self.qr, u, wrong, self.gauges, len(u), limit, bool(options.n))
+            result = estimate(qr, u, wrong, self.gauges, n, limit, bool(options.n), haste)
             if options.n:
                 cuts = truncations(self.qr, u, wrong, self.gauges, limit)
                 result.parts = [x._replace(truncation=y) for x, y in zip(result.parts, cuts)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from infla.adaptive.qr import BLOCKED, AdaptiveQR, SingularError
+from infla.adaptive.qr import BROAD, AdaptiveQR, SingularError
 from infla.adaptive.stopping import Goal, grow
 from infla.operators.numbers import Array, Number, largest, noise, norm, support
 from infla.operators.spaces.transforms import grid_size
@@ -52,7 +52,7 @@ def is_undetermined(problem: Problem, qr: AdaptiveQR, f: Array, n: int) -> bool:
     elif regular and largest(f):
         return False
     generic = qr.arithmetic.array(noise.pattern(qr.m + 4, 5, 1)[0])
-    dear = not regular or qr.m >= BLOCKED
+    dear = not regular or qr.m >= BROAD
     limit = max(n, SEARCHED * qr.matrix.stride) if dear else SEARCHED_CHEAPLY
     limit = limit if qr.arithmetic.is_double else min(limit, max(n, SEARCHED_FINELY))
     scaled = generic / qr.scales(4)
@@ -89,7 +89,7 @@ def last_turning_point(qr: AdaptiveQR, n: int, limit: int) -> int:
 
 def _has_lone_pivot(problem: Problem, qr: AdaptiveQR) -> bool:
     """Whether a column depends on those before it, as a polynomial in the kernel makes it."""
-    cheap = qr.arithmetic.is_double and qr.m < BLOCKED and problem.space.has_points
+    cheap = qr.arithmetic.is_double and qr.m < BROAD and problem.space.has_points
     panels = qr.covering(SEARCHED_CHEAPLY // 2 if cheap else qr.size)
     pivots, step = np.abs(np.concatenate([x.pivots for x in panels])), qr.matrix.stride
     beside = np.minimum(pivots[: -2 * step], pivots[2 * step :])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Protocol, cast
 
 from infla.adaptive.qr import AdaptiveQR
@@ -55,13 +54,13 @@ class Jacobian(Linearised):
     ) -> None:
         self.state, self.solver = state, method.solver(state.problem())
         self.mesh = state.mesh
-        self.options, self.problem = replace(options, reference=tuple(sizes)), self.solver.problem
+        self.options, self.problem = options._replace(reference=tuple(sizes)), self.solver.problem
 
     def estimated(self, tol: Number) -> list[Solution]:
         sides = self.problem.right_sides(packed(self.state.sides()))
         values = self.problem.condition_values(self.state.values())
         return cast(
-            list[Solution], self.solver.solve(sides, values, replace(self.options, tol=tol))
+            list[Solution], self.solver.solve(sides, values, self.options._replace(tol=tol))
         )
 
     def correction(
@@ -91,7 +90,7 @@ class Jacobian(Linearised):
         f = self.solver.right_side(sides, values)
         limit, reference = options.limit or max(FEWEST_TRIED, ROOM * len(f)), tuple(sizes)
         return self.solver.run(
-            f, replace(options, tol=tol, limit=limit, reference=reference or options.reference)
+            f, options._replace(tol=tol, limit=limit, reference=reference or options.reference)
         )
 
     def holds(self, size: Number) -> bool:

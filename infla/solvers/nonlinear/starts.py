@@ -115,7 +115,7 @@ def marched(equations: Equations, traced: Linearisation, orders: list[int]) -> l
     if not is_initial(traced) or len(traced.mesh) > 2 or len(traced.conditions) != sum(orders):
         return None
     step, left, stride = copy.copy(equations), a, FIRST_STRIDE
-    options = replace(MARCH, limit=(MARCH.limit or 0) * len(orders))
+    options = MARCH._replace(limit=(MARCH.limit or 0) * len(orders))
     found: list[list[Series]] = [[] for _ in orders]
     last = fitted_polynomials(traced, 0.0)
     for _ in range(MAX_MARCHES):

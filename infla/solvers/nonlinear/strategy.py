@@ -53,7 +53,7 @@ def solve_equations(
         )
         return cast(list[Solution], solve_linear(linear, packed(traced.sides()), options, method))
     if options.n is not None:
-        options = replace(options, n=checked_size(options.n, structure()))
+        options = options._replace(n=checked_size(options.n, structure()))
     rough, hopeless = (
         (None, False) if last or working().is_double else _in_double(equations, options)
     )
@@ -147,7 +147,7 @@ def _divides_at_an_end(failure: ConvergenceError, mesh: Mesh) -> bool:
 
 def _in_double(equations: Equations, options: Options) -> tuple[list[Solution] | None, bool]:
     """The solutions in double, which spare most steps above it; and whether every start failed."""
-    options = replace(options, tol=None)
+    options = options._replace(tol=None)
     with using(DOUBLE):
         try:
             found = solve_equations(copy.copy(equations), options, ULTRASPHERICAL, None)
