@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from infla.adaptive.chopping import within
 from infla.functions.resolve import FIRST_GRID, Sampler, Shape
@@ -65,7 +66,7 @@ class Surface(Sampler):
 
     def height(self, c: Array) -> Number:
         size = largest(c) or 1
-        return size * largest(values2(DOUBLE.array(c / size), c.shape))
+        return size * height(DOUBLE.array(c / size))
 
     def miss(self, c: Array) -> Number:
         checks = with_all_digits(
@@ -109,7 +110,7 @@ class Callable2(Surface):
         self.function = function
 
     def at(self, s: Array, t: Array) -> Array:
-        points = np.meshgrid(*self.axes(s, t), indexing="ij")
+        points = np.meshgrid(*self.axes(s, t), indexing="ij", copy=False)
         values, coarse = sample(self.function, self.arithmetic, *points)
         self.coarse |= coarse
         return values
@@ -119,7 +120,8 @@ class Callable2(Surface):
         values, sensitivity = self.at(s, t), 0
         for x, along in zip(self.axes(s, t), (values.T, values)):
             steps = np.diff(x)
-            sensitivity += largest(np.diff(along)[:, steps != 0] / steps[steps != 0]) * largest(x)
+            changes = np.abs(np.diff(along)).max(axis=0)
+            sensitivity += largest(changes[steps != 0] / steps[steps != 0]) * largest(x)
         return values, sensitivity
 
 
@@ -167,11 +169,23 @@ def separated(c: Array, negligible: Number) -> list[tuple[Array, Array]]:
 
 
 def peak2(c: Array) -> tuple[float, tuple[float, ...]]:
-    """About the largest absolute value of a series, and the angles arccos s, arccos t there."""
+    """About the largest absolute value of a series, and the angles arccos s, arccos t there.
+
+    Single precision is plenty for that.
+    """
     shape = tuple(grid_size(max(n, min(error_length(n), SPARSE))) for n in c.shape)
-    heights = np.abs(values2(c, shape))
+    size = largest(c) or 1
+    if not size < np.inf:
+        return float(size), (0.0, 0.0)
+    single = np.zeros(shape, np.complex64 if c.dtype.kind == "c" else np.float32)
+    np.divide(c, size, out=single[: len(c), : c.shape[1]], casting="same_kind")
+    single[0] *= 2
+    single[:, 0] *= 2
+    heights = np.abs(scipy.fft.dctn(single, 3, overwrite_x=True))
     at = np.unravel_index(heights.argmax(), shape)
-    return float(heights[at]), tuple(float(i + 0.5) * np.pi / n for i, n in zip(at, shape))
+    return float(heights[at]) / 4 * float(size), tuple(
+        float(i + 0.5) * np.pi / n for i, n in zip(at, shape)
+    )
 
 
 def height(c: Array) -> float:

@@ -242,6 +242,8 @@ def lift(x: Direction, y: Direction, lifts: list[Array], across_x: Array, across
     Where two sides disagree at a corner, the one with the higher derivative yields, by
     a spike at that corner, which narrows as n grows.
     """
+    if not across_x.any() and not across_y.any():
+        return np.zeros((across_y.shape[1], across_x.shape[1]))
     rows_x, rows_y = x.rows(0, across_y.shape[1]), y.rows(0, across_x.shape[1])
     from_x, from_y = across_x @ rows_y.T, rows_x @ across_y.T
     x_yields = np.greater.outer([e.order for e in x.edges], [e.order for e in y.edges])

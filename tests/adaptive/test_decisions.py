@@ -38,7 +38,7 @@ TABLE = [
     (is_worth_chopping, (5e-8, NOISY), True),
     # start, m, width, blocked, eager
     (panel_length, (0, 3, 12, False, True), 320),
-    (panel_length, (0, 40, 130, False, True), 48),
+    (panel_length, (0, 40, 130, False, True), 64),
     (panel_length, (10**5, 3, 12, False, True), 10**4),
     (panel_length, (0, 3, 12, False, False), 20),
     (panel_length, (0, 500, 1500, True, True), 128),

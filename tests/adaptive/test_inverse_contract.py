@@ -25,7 +25,7 @@ Case = namedtuple("Case", "inverse mass sizes dense cast", defaults=[np.asarray]
 D, Dx, Dy = Derivative(), Partial("x"), Partial("y")
 
 
-def on_interval(L, mesh=UNIT, arithmetic=DOUBLE):
+def on_interval(L, mesh=UNIT, arithmetic=DOUBLE, sizes=(40, 90)):
     pencil = Pencil(L, Identity(), dirichlet(0), Setting(mesh), (1.0,))
     with using(arithmetic):
         made = Shifted(pencil, 0)
@@ -35,7 +35,7 @@ def on_interval(L, mesh=UNIT, arithmetic=DOUBLE):
         scales = DOUBLE.array(made.qr.scales(n))
         return np.linalg.pinv(tall * scales[:, None]) * scales
 
-    return Case(made.qr, made.mass, (40, 90), dense, arithmetic.array)
+    return Case(made.qr, made.mass, sizes, dense, arithmetic.array)
 
 
 def narrow():
@@ -43,7 +43,7 @@ def narrow():
 
 
 def wide():
-    return on_interval(D**2 + Fun(lambda x: 1j * np.cos(100 * x)))
+    return on_interval(D**2 + Fun(lambda x: 1j * np.cos(100 * x)), sizes=(40, 250))
 
 
 def in_pieces():

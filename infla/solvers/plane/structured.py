@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -12,14 +13,8 @@ from infla.adaptive.progress import tick
 from infla.operators.matrices.bands import Sparse
 from infla.operators.numbers import Array, largest
 from infla.operators.numbers.errors import ConvergenceError
-from infla.solvers.plane.sylvester import (
-    Pairs,
-    ResonanceError,
-    Sylvester,
-    lu_solve,
-    row_sizes,
-    widths_of,
-)
+from infla.solvers.plane.sylvester import Pairs, ResonanceError, Sylvester, row_sizes
+from infla.solvers.plane.triangular import diagonals_in
 
 Solver: TypeAlias = Callable[[Array, bool], Array]  # stacked F -> Y; if True, for the adjoint
 
@@ -32,7 +27,10 @@ RESTART, KRYLOV_TOLERANCE = 200, 1e-8  # of GMRES; a step of refinement gives th
 
 def times(pairs: Pairs, y: Array) -> Array:
     """The sum of A_r Y B_r^T."""
-    return np.asarray(sum((b @ (a @ y).T).T for a, b in pairs))
+    if not pairs or not y.any():  # as the lift of zero data is
+        return np.zeros([x.shape[0] for x in pairs[0]] if pairs else ())
+    columns = np.ascontiguousarray(y.T)
+    return np.asarray(reduce(np.add, (a @ (b @ columns).T for a, b in pairs)))
 
 
 def _fewer_by_second(pairs: Pairs) -> Pairs:
@@ -68,7 +66,7 @@ def matrix_of(pairs: Pairs) -> Sparse:
 
 def _lu_work(pairs: Pairs) -> float:
     shape = [pairs[0][axis].shape[0] for axis in (0, 1)]
-    widths = [sum(widths_of([pair[axis] for pair in pairs])) + 1 for axis in (0, 1)]
+    widths = [int(np.ptp(diagonals_in([pair[axis] for pair in pairs]))) + 1 for axis in (0, 1)]
     if max(a.nnz * b.nnz for a, b in pairs) > MAX_ENTRIES:
         return np.inf
     return float(shape[0] * shape[1] * min(shape[0] * widths[1], shape[1] * widths[0]) ** 2 / 4)
@@ -86,17 +84,18 @@ def _sparse_lu(pairs: Pairs) -> Solver:
 
     def solve(stack: Array, adjoint: bool) -> Array:
         right = stack.reshape(len(stack), -1) * (1 if adjoint else scale)
-        y = lu_solve(lu, right.T, np.iscomplexobj(matrix), adjoint).T
+        own = partial(lu.solve, trans="H" if adjoint else "N")  # it takes only its own type
+        if np.iscomplexobj(right) and not np.iscomplexobj(matrix):
+            y = (own(right.T.real) + 1j * own(right.T.imag)).T
+        else:
+            y = own(right.T.astype(matrix.dtype)).T
         return np.asarray(y * (scale if adjoint else 1)).reshape(stack.shape)
 
     return solve
 
 
 def _direct(pairs: Pairs) -> Solver:
-    try:
-        return Sylvester(pairs) if len(pairs) <= 2 else _sparse_lu(pairs)
-    except RuntimeError:
-        raise ResonanceError from None
+    return Sylvester(pairs) if len(pairs) <= 2 else _sparse_lu(pairs)
 
 
 class Iteration:

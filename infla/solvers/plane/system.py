@@ -42,7 +42,7 @@ class System(Inverse[Shape, Operator]):
         self.lifts, self.bases = [x for x, _ in splits], [x for _, x in splits]
         self.free = tuple(basis.shape[1] for basis in self.bases)
         self.whole = self._matrices(problem.forms)
-        self.pairs = self._reduced(self.whole)
+        self.pairs, self.f = self._reduced(self.whole), self.rows(problem.f._c)
 
     def _matrices(self, terms: list[list[forms.Form]]) -> Pairs:
         (rows_x, rows_y), (nx, ny) = self.free, self.shape
@@ -76,8 +76,9 @@ class System(Inverse[Shape, Operator]):
 
     def _solved(self, b: Array, adjoint: bool) -> Array:
         stack = b.reshape(len(b), *self.free)
-        batches = [stack] if b.shape[1] <= BATCHED else stack[:, None]
-        return np.concatenate([self.solver(x, adjoint) for x in batches]).reshape(b.shape)
+        if b.shape[1] <= BATCHED:
+            return self.solver(stack, adjoint).reshape(b.shape)
+        return np.concatenate([self.solver(x, adjoint) for x in stack[:, None]]).reshape(b.shape)
 
     def solve(self, b: Array, n: Shape) -> Array:
         return self.extend(n)._solved(b, False)
@@ -115,7 +116,7 @@ class System(Inverse[Shape, Operator]):
 
     def residual(self, x: Array) -> Array:
         """f - L x."""
-        return np.asarray(self.rows(self.problem.f._c) - times(self.whole, x))
+        return np.asarray(self.f - times(self.whole, x))
 
     def expanded(self, y: Array) -> Array:
         """P_x Y P_y^T."""
@@ -134,7 +135,7 @@ class System(Inverse[Shape, Operator]):
 
     def estimate(self, x: Array) -> Estimate:
         """The errors of x, other than truncation."""
-        problem, whole, f = self.problem, self.whole, self.rows(self.problem.f._c)
+        problem, whole, f = self.problem, self.whole, self.f
         blur(weights := self._weights(whole, x, f))
         blur(weights.T)
         # The conditions enter through three lifts: two samples of their error, and what x misses.
@@ -178,7 +179,8 @@ class Bordered(System):
 
     def expanded(self, y: Array) -> Array:
         own, weights = np.split(y, [-len(self.extra)])
-        return sum((w * x for w, x in zip(weights, self.extra)), super().expanded(own))
+        lifts = (w * x for w, x in zip(weights, self.extra) if w and x.any())
+        return sum(lifts, super().expanded(own))
 
     def row(self, place: tuple[float, ...], n: int) -> Array:
         x, y = (cosines(0, size, angle) for size, angle in zip(self.shape, place))
