@@ -215,7 +215,8 @@ def estimate(
     # Both are read everywhere: in a thin layer, roundings add up to a spike as thin.
     peaks = [(gauge.peak(probe), gauge.peak(correction)) for gauge in gauges]
     places = [max(pair, key=lambda peak: peak[0])[1] for pair in peaks]
-    points = np.array([gauge.row(at, len(probe)).conj() for gauge, at in zip(gauges, places)])
+    rows = [gauge.row(at, len(probe)).conj() for gauge, at in zip(gauges, places)]
+    points = rows[0][None] if len(rows) == 1 else np.array(rows)
     parts, excess, floor = [], 0.0, perturbations.arithmetic.eps * largest(u)
     for j, g in enumerate(inverse.solve_adjoint(points, n)):
         scatter, operator, data = perturbations.effects(g)

@@ -25,7 +25,9 @@ solve(1e-2 * Derivative(2) - Fun.identity(), 0, dirichlet(1, 0))
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
+        caches = {"NUMBA_CACHE_DIR": folder, "PYTHONPYCACHEPREFIX": folder}
+        environment = {**os.environ, **caches, "PYTHONDONTWRITEBYTECODE": ""}  # as if installed
+        subprocess.run([sys.executable, "-c", "import infla"], env=environment, check=True)
 
         def process(name, source):
             (path := Path(folder, name)).write_text(source)

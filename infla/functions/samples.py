@@ -33,17 +33,23 @@ def on_one_side(z: Number) -> Number:
 
 def rounded(values: Array, eps: Number) -> Array:
     """Samples of one rounding in each value."""
-    signs = noise.pattern(values.size, noise.seed_of(values)).reshape(-1, *values.shape)
-    return np.asarray(signs * (np.abs(values) * (eps / 2)))
+    return _signed(np.abs(values) * (eps / 2), noise.seed_of(values))
 
 
-def _underflow(result: Array, operands: Sequence[Array]) -> Array | float:
-    """The errors of doubles that are too small to have all their digits."""
-    if result.dtype.hasobject or not (is_small := np.abs(result) < TINY).any():
-        return 0
+def _signed(sizes: Array, seed: int) -> Array:
+    return np.asarray(noise.pattern(sizes.size, seed).reshape(-1, *sizes.shape) * sizes)
+
+
+def _own_error(result: Array, operands: Sequence[Array], eps: Number) -> Array:
+    """Samples of a result's rounding, and of the digits that a double too small has lost."""
+    sizes = np.abs(result)
+    samples = _signed(sizes * (eps / 2), noise.seed_of(result))
+    if result.dtype.hasobject or sizes.item(sizes.argmin()) >= TINY:
+        return samples
+    is_small = sizes < TINY
     for x in operands:
         is_small = is_small & (x != 0)
-    return np.asarray(is_small * math.ulp(0))
+    return np.asarray(samples + is_small * math.ulp(0))
 
 
 def constant(x: Number, arithmetic: Arithmetic, dimensions: int) -> Samples:
@@ -64,24 +70,24 @@ def through(
         result = arithmetic.array(arithmetic.apply(ufunc, *values))
         if not tracked:
             return Samples(result)
-        total = rounded(result, arithmetic.eps) + _underflow(result, values)
+        total = _own_error(result, values, arithmetic.eps)
         for i, (_, samples) in enumerate(operands):
             if samples is None:
                 continue
-            if (
-                not result.dtype.hasobject
-                and (is_lost := np.isinf(values[i]) & np.isfinite(result)).any()
-            ):
+            if not result.dtype.hasobject and np.count_nonzero(is_lost := np.isinf(values[i])):
+                is_lost = is_lost & np.isfinite(result)
                 edge = np.nan_to_num(values[i])  # what has overflowed is at least so large
                 gap = np.abs(arithmetic.apply(ufunc, *values[:i], edge, *values[i + 1 :]) - result)
                 total, samples = total + np.where(is_lost, gap, 0), np.where(is_lost, 0, samples)
             if ufunc is np.add or ufunc is np.multiply:
                 total = total + (samples if ufunc is np.add else samples * values[1 - i])
                 continue
-            error = np.abs(samples).max(axis=0)
+            error = np.maximum.reduce(np.abs(samples))
             step = np.minimum(error * STEP, np.maximum(error, np.abs(values[i]) / STEP))
             moved = arithmetic.apply(ufunc, *values[:i], values[i] + step, *values[i + 1 :])
             change = (moved - result) * (samples / np.where(step != 0, step, 1))
-            lost = np.where(np.abs(moved) == np.inf, np.abs(result) + (result == 0) * HUGE, 0)
-            total = total + np.where(is_finite(change), change, lost)
+            if np.count_nonzero(is_good := is_finite(change)) < change.size:
+                lost = np.where(np.abs(moved) == np.inf, np.abs(result) + (result == 0) * HUGE, 0)
+                change = np.where(is_good, change, lost)
+            total = total + change
     return Samples(result, total)

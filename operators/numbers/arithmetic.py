@@ -24,7 +24,7 @@ Array: TypeAlias = NDArray[Any]
 Number: TypeAlias = Any  # of Python's, NumPy's or mpmath's, which share no static type
 Exported = TypeVar("Exported")
 
-LONG_VECTOR = 4096  # past which BLAS would wake its threads, which costs more than it saves
+LONG_VECTOR = 10_000  # past which OpenBLAS would wake its threads, which costs more than it saves
 TINY, HUGE = 1e-280, 1e280  # doubles between these have room for a few products' worth of range
 SMALLEST = 1e-300  # a double below this has small neighbours that underflow
 MPMATH_COST = 4000  # a multiplication of mpmath's, in those of doubles

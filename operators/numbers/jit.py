@@ -11,6 +11,7 @@ from typing import TypeAlias, TypeVar
 import numba
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 from infla.operators.numbers.arithmetic import Array, Number
@@ -32,7 +33,10 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
             return None
 
     def load_overload(self, signature: object, context: object) -> object:
-        return self._forgiven(super().load_overload, signature, context)
+        """Load machine code. That needs numba's runtime, but not its compiler's slow set-up."""
+        rtsys.initialize(context)
+        load = self._load_overload if hasattr(self, "_load_overload") else super().load_overload
+        return self._forgiven(load, signature, context)
 
     def save_overload(self, signature: object, code: object) -> None:
         self._forgiven(super().save_overload, signature, code)

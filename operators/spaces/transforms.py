@@ -47,9 +47,16 @@ def grid_size(length: int) -> int:
 
 def grid(n: int, arithmetic: Arithmetic) -> Array:
     """The grid of size n on [-1, 1]."""
-    if arithmetic.is_double:
-        return np.asarray(np.sin(np.arange(n - 1, -n, -2) * (np.pi / (2 * n))))
-    return zeros_of_cosine(n, arithmetic.bits)
+    if not arithmetic.is_double:
+        return zeros_of_cosine(n, arithmetic.bits)
+    return _short_grid(n).copy() if n <= LONG else _grid(n)
+
+
+def _grid(n: int) -> Array:
+    return np.asarray(np.sin(np.arange(n - 1, -n, -2) * (np.pi / (2 * n))))
+
+
+_short_grid = lru_cache(maxsize=32)(_grid)
 
 
 @lru_cache(maxsize=1)
@@ -139,7 +146,8 @@ def _long_peak(c: Array, unit: Number) -> tuple[Number, float]:
     single[: len(c)] = c
     even, odd = single[::2].sum(), single[1::2].sum()
     single[0] *= 2
-    values = np.abs(scipy.fft.dct(single, 3, overwrite_x=True))
+    values = scipy.fft.dct(single, 3, overwrite_x=True)
+    values = np.abs(values, out=values.real)
     at = int(values.argmax())
     inside = values[at] / 2, (at + 0.5) * np.pi / n
     height, angle = max(inside, (abs(even + odd), 0.0), (abs(even - odd), np.pi))
