@@ -47,11 +47,11 @@ def spend(work: float) -> None:
     """Count work that is about to be done, or raise if there is too little left."""
     owing, allowance = [], _CURRENT.get()
     while allowance:
+        if allowance.counts and work > allowance.left:
+            raise ExhaustedError(
+                "the steps are dear, and have not begun to converge; max_n= lets them go on."
+            )
         owing += [allowance] * allowance.counts
         allowance = allowance.outer
-    if any(work > allowance.left for allowance in owing):
-        raise ExhaustedError(
-            "the steps are dear, and have not begun to converge; max_n= lets them go on."
-        )
     for allowance in owing:
         allowance.left -= work

@@ -124,7 +124,7 @@ def shortened(series: Series, tol: Number) -> Series:
     """A series without the tail that `tol` allows it to lose."""
     keep = within(series.c, tol * series.size() / 2)
     if series.tracking is Tracking.NONE:
-        return replace(series, c=series.c[:keep], recipe=None)
+        return series.head(keep)
     lost = series.c * noise.pattern(1, noise.seed_of(series.c))
     lost[:, :keep] *= 0
     samples = summed(series.doubt(), lost, series.arithmetic)

@@ -26,6 +26,8 @@ ROUNDINGS = 16  # of the values: as much as a series may miss for that reason al
 UNEXPLAINED = 64  # roundings: a higher plateau may be a faint wave, which is looked for a while
 CURIOSITY, LEAST_CURIOSITY = 1 / 128, 256  # that while: a share of the limit, and samples
 ZOOM_AT, LEAST_ZOOM = 1 / 128, 1024  # likewise, the samples that cost more than a zoom does
+LEAP, FEW_SAMPLES = 4, 512  # by which a grid may grow at once, up to so many samples
+DISTANT = 1e-5  # of the size: a tail that one doubling seldom takes to a plateau
 BLURRED = 1e-4  # of the size: the most that rounded arguments may raise the plateau
 CLEAR = 8  # times the level of the last coefficients: one that is not noise
 ROOM = 0.8  # the share of a grid that a series may fill, and still show a plateau
@@ -112,6 +114,11 @@ def matches(miss: Number, lost: Number, allowed: Number, floor: Number, budget: 
 def is_final(lost: Number, floor: Number, samples: int, limit: int) -> bool:
     """Whether a series that has passed is taken, or a faint wave is still looked for."""
     return bool(lost <= UNEXPLAINED * floor or samples >= max(CURIOSITY * limit, LEAST_CURIOSITY))
+
+
+def may_leap(samples: int, limit: float, tail: Number, size: Number) -> bool:
+    """Whether to skip the next grid: it will hardly do, and samples cost less than a look does."""
+    return bool(LEAP * samples <= min(FEW_SAMPLES, limit) and tail > DISTANT * size)
 
 
 def hides_doubles(before: Number, level: Number, floor: Number) -> bool:
@@ -202,7 +209,9 @@ def resolved(sampler: Sampler, tol: Number = None, negligible: Number = 0) -> Re
                     if matches(miss, lost, allowed, floor, budget):
                         clean = bool(tol or lost <= UNEXPLAINED * floor)
                         best = lost, Resolved(c, keep, max(lost, miss, eps * size), size, clean)
-            shape = tuple(n if k and not all(keep) else 2 * n for k, n in zip(keep, shape))
+            is_open = arithmetic.is_double and not any(keep) and not tol
+            factor = LEAP if is_open and may_leap(c.size, limit, plateau_level(c), size) else 2
+            shape = tuple(n if k and not all(keep) else factor * n for k, n in zip(keep, shape))
             last = math.prod(shape) > limit
             if best and (tol or last or is_final(best[0], floor, c.size, sampler.limit)):
                 return best[1]

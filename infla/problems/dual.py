@@ -148,7 +148,8 @@ class Dual(Operand["Dual"], Elementwise["Dual"]):
         if isinstance(self.value, Nodal):
             spend(CALL + self.value.values.size * STEP_COST)
         elif not self.run.tracing:
-            spend(sum(CALL + len(x.c) * STEP_COST * x.arithmetic.cost for x in self.value._pieces))
+            for x in self.value._pieces:
+                spend(CALL + len(x.c) * STEP_COST * x.arithmetic.cost)
 
     def _times(self, factor: Value | Number, scalar: bool) -> dict[int, Operator]:
         """The slopes, times a number or Fun."""
@@ -158,18 +159,25 @@ class Dual(Operand["Dual"], Elementwise["Dual"]):
             factor = factor._pieces[0].c[0]
         elif isinstance(factor, Fun) and self.run.tol:
             factor = Fun._of(tuple(shortened(piece, self.run.tol) for piece in factor._pieces))
-        return {j: factor * slope for j, slope in self.slopes.items()}
+        is_function = isinstance(factor, Fun)
+        return {
+            j: rules.coerce(factor) if is_function and type(slope) is Identity else factor * slope
+            for j, slope in self.slopes.items()
+        }
 
     def _ufunc(self, ufunc: np.ufunc, *operands: Number) -> Dual:
-        if any(isinstance(x, Operator) for x in operands):
-            raise LinearisationError("to apply an operator to an unknown, write A @ u.")
-        if not all(isinstance(x, (Dual, Fun, Nodal)) or is_number(x) for x in operands):
-            return cast(Dual, NotImplemented)
+        for x in operands:
+            if isinstance(x, Operator):
+                raise LinearisationError("to apply an operator to an unknown, write A @ u.")
+            if not isinstance(x, (Dual, Fun, Nodal)) and not is_number(x):
+                return cast(Dual, NotImplemented)
         name = ALIASES.get(ufunc.__name__, ufunc.__name__)
         if name == "divide" and isinstance(operands[1], Fun) and not self.run.nodes:
             return self * (1 / operands[1])  # the slope needs that too
         self._spend()
-        scalar = all(x.scalar if isinstance(x, Dual) else is_number(x) for x in operands)
+        scalar = self.scalar and all(
+            x.scalar if isinstance(x, Dual) else is_number(x) for x in operands
+        )
         duals = {
             i: x if scalar else x.lifted() for i, x in enumerate(operands) if isinstance(x, Dual)
         }

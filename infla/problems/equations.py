@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias, cast
 
@@ -18,7 +18,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
-from infla.operators.numbers import Arithmetic, Array, Number, given, noise, norm
+from infla.operators.numbers import Arithmetic, Array, Number, given, noise, norm, support
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
@@ -89,7 +89,8 @@ class Linearisation:
 
     def sides(self) -> list[Fun]:
         """That problem's right-hand sides."""
-        return [-cast(Fun, x.value) for x in self.equations]
+        values = (cast(Fun, x.value) for x in self.equations)
+        return [-f if self.run.tracing else f._each(Series.scale, -1) for f in values]
 
     def values(self) -> list[Series]:
         """The values of its conditions."""
@@ -138,14 +139,15 @@ def _read(condition: Dual, rows: Rows, unknowns: list[Dual]) -> Dual:
     """A linear condition, from its value at zero and its rows."""
     first = constant_of(unknowns[0])
     known = constant_of(condition).at(first.arithmetic)
-    own = ((row, constant_of(unknowns[j]).c) for j, row in rows)
-    parts = (row(grid_size(len(c) + SHORT_ROW))[: len(c)] * c for row, c in own)
-    terms = np.concatenate([first.c[:1] * 0, *parts])
+    own = [(row, constant_of(unknowns[j]).c) for j, row in rows]
+    parts = [row(grid_size(len(c) + SHORT_ROW))[: len(c)] * c for row, c in own]
+    terms = np.concatenate(parts or [first.c[:1] * 0])
     samples = None
     if first.tracking:
         rounding = noise.pattern(1, noise.seed_of(terms)) * (norm(terms) * first.arithmetic.eps)
         samples = known.doubt()[:, :1] + rounding
-    value = replace(first, c=known.c + terms.sum(), noise=samples, bits=known.bits)
+    c = known.c + np.add.reduce(terms)
+    value = Series(c, first.space, first.arithmetic, samples, None, known.bits, first.tracking)
     return Dual(Fun._of((value,)), condition.slopes, condition.run, scalar=True)
 
 
@@ -271,7 +273,7 @@ class Equations:
         run.space, run.split = self.space, self.split
         unknowns = unknowns_of(functions, run)
         equations = [
-            x - f if any(piece.c.any() for piece in f._pieces) else x
+            x - f if any(support(piece.c) for piece in f._pieces) else x
             for x, f in zip(self._left_sides(unknowns), self.sides())
         ]
         conditions = self._conditions(unknowns, with_listed)

@@ -13,7 +13,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.calculus import Antiderivative, Coefficient, Derivative, Multiplication
 from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum
 from infla.operators.algebra.rules import Rule
-from infla.operators.numbers import DOUBLE, Array, largest, summed
+from infla.operators.numbers import DOUBLE, Array, largest, summed, support
 from infla.operators.numbers.domains import Mesh, half_length
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
@@ -57,7 +57,7 @@ def _compose(left: Symbol, right: Symbol, interval: Mesh) -> Symbol:
                 if k:  # b becomes binomial(i, k) times its k-th derivative
                     half = half_length(interval, arithmetic)
                     b = derivative(b, arithmetic) * (i - k + 1) / (k * half)
-                if largest(b):
+                if support(b):
                     _gather(total, i + j - k, product(a, b, arithmetic))
     return total
 
@@ -78,7 +78,7 @@ def _single(operator: Operator, _: Mesh) -> Symbol:
 @symbol.register(Coefficient, tuple)
 def _coefficient(operator: Coefficient, _: Mesh) -> Symbol:
     c = operator.series_in(chebyshev(operator.pieces[0].interval), working()).c
-    return {0: c} if largest(c) else {}
+    return {0: c} if support(c) else {}
 
 
 @symbol.register((Bound, Multiplication), tuple)

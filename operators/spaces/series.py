@@ -125,6 +125,11 @@ class Series:
             bits=min(self.bits, self.arithmetic.bits) if finer else self.bits,
         )
 
+    def head(self, count: int) -> Series:
+        """The first terms. What that loses is the caller's to count."""
+        c = self.c[:count]
+        return Series(c, self.space, self.arithmetic, self.noise, None, self.bits, self.tracking)
+
     def doubt(self) -> Array:
         """Samples of the error, one rounding of each coefficient included."""
         rounded = noise.rounding(self.c, self.arithmetic.eps)

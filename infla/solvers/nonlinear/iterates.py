@@ -42,8 +42,7 @@ def bare(u: Fun, tracking: Tracking = Tracking.NONE) -> Fun:
 
 def trimmed(u: Fun, tol: Number, size: Number) -> Fun:
     """u without the coefficients that `tol` times `size` allows it to lose."""
-    eps = working().eps
-    return Fun._of(tuple(replace(x, c=x.c[: cut(x.c, size, tol, eps)]) for x in u._pieces))
+    return Fun._of(tuple(x.head(cut(x.c, size, tol, working().eps)) for x in u._pieces))
 
 
 def load(functions: list[Fun]) -> int:
@@ -67,6 +66,8 @@ def refitted(u: Fun, mesh: Mesh) -> Fun:
 
 def kept(mesh: Mesh, before: Mesh, fixed: set[Point], kinks: set[Point]) -> Mesh:
     """The breakpoints to keep after a step. One at a kink gives way to a fresh one nearby."""
+    if fixed.issuperset(mesh):
+        return mesh
     fresh, length = set(mesh) - set(before), mesh[-1] - mesh[0]
     points, sliver = fixed | fresh, length * float(working().eps ** SLIVER)
     for x in mesh:
@@ -95,8 +96,8 @@ def profiles(functions: Sequence[Fun]) -> list[Array]:
     """Each function's size on a few stretches, which hold equal shares of the first's pieces."""
     knots, count = DOUBLE.array(functions[0]._mesh), STRETCHES * PROBES
     x = np.interp((np.arange(count) + 0.5) / count, np.linspace(0, 1, len(knots)), knots)
-    values = (piecewise(u._pieces, u._pieces[0].arithmetic.array(x)) for u in functions)
-    return [np.abs(y).reshape(STRETCHES, PROBES).max(axis=1) for y in values]
+    values = [piecewise(u._pieces, u._pieces[0].arithmetic.array(x)) for u in functions]
+    return list(np.abs(values).reshape(-1, STRETCHES, PROBES).max(axis=2))
 
 
 def subdivided(functions: list[Fun], tol: Number, sizes: list[Number]) -> list[Fun]:
