@@ -23,6 +23,8 @@ from infla.solvers.linear.method import ULTRASPHERICAL, checked_size
 from infla.solvers.linear.solver import Options
 from infla.solvers.parameters.avoiding import another
 from infla.solvers.parameters.bordering import Bordered, checked_numbers
+from infla.solvers.parameters.results import result_of, warn_of_doubts
+from infla.solvers.parameters.starts import first_solved
 from infla.solvers.plane.solver import Solution2, discretize_rectangle, solve_on_rectangle
 from infla.solvers.report import Count, warn_if_inaccurate
 from infla.solvers.solutions import SequenceSolution, Solution, packed
@@ -194,9 +196,9 @@ def solve(
             problem = Bordered(
                 request, checked_numbers(parameters or {}, "parameters", "its guess")
             )
-            state = problem.first_solved({}) if avoid is None else another(problem, avoid)
-            problem.warn_of_doubts(state)
-            return packed(problem.result(state))
+            state = first_solved(problem, {}) if avoid is None else another(problem, avoid)
+            warn_of_doubts(problem, state)
+            return packed(result_of(problem, state))
         solutions = _on_rectangle(request) if is_plane(L) else request.solutions()
     if digits is None:
         warn_if_inaccurate([u.report for u in solutions], options.tol)

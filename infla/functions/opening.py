@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 
@@ -22,11 +21,9 @@ from infla.functions.fun import Fun, Several, resolving, with_ends
 from infla.functions.open_fun import OpenFun, graded_of
 from infla.functions.piecewise import Piecewise, on_mesh
 from infla.operators.algebra.base import Operator
-from infla.operators.algebra.blocks import Block, has_block
-from infla.operators.algebra.calculus import Antiderivative, Derivative, Multiplication
-from infla.operators.algebra.calculus import Constant as Spread
-from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
+from infla.operators.algebra.calculus import Antiderivative, Derivative
 from infla.operators.algebra.functionals import Evaluation, Integral
+from infla.operators.algebra.interpreting import by_rows, interpreted
 from infla.operators.numbers import DOUBLE, Number, finest, given, is_finite, is_number
 from infla.operators.numbers.domains import Mesh, common_mesh, intervals, is_bounded
 from infla.operators.numbers.errors import InflaError, OpenEndError
@@ -140,15 +137,9 @@ def _identity(mesh: Mesh) -> Fun:
 
 
 def _image(operator: Operator, f: Fun | Number) -> Fun | Number:
-    """A scalar operator or functional, applied to a function or to the number that one gave."""
+    """A simple operator or functional, applied to a function or to the number that one gave."""
     if isinstance(operator, FunCoefficient):
         return operator.fun * f
-    if isinstance(operator, Scaled):
-        return _image(operator._operands[0], f) * operator.number()
-    if isinstance(operator, Sum):
-        return reduce(lambda a, b: a + b, (_image(x, f) for x in operator._operands))
-    if isinstance(operator, (Identity, Product, Multiplication, Spread)):
-        return reduce(lambda y, x: _image(x, y), reversed(operator._operands), f)
     if isinstance(operator, (Integral, Antiderivative)):
         return f.integral() if isinstance(operator, Integral) else f.cumsum()
     if isinstance(operator, Derivative):
@@ -161,25 +152,9 @@ def _image(operator: Operator, f: Fun | Number) -> Fun | Number:
     )
 
 
-def _images(operator: Operator, functions: Sequence[Fun | Number]) -> list[Fun | Number]:
-    if not has_block(operator):
-        return [_image(operator, functions[0])]
-    if isinstance(operator, Block):
-        rows: list[Fun | Number] = [0] * max(operator._signature.rows, 1)
-        for (i, j), entry in operator._entries.items():
-            rows[i] = rows[i] + _image(entry, functions[j])
-        return rows
-    if isinstance(operator, Sum):
-        return [sum(x) for x in zip(*(_images(term, functions) for term in operator._operands))]
-    found = reduce(lambda y, x: _images(x, y), reversed(operator._operands), list(functions))
-    return [x * operator.number() for x in found] if isinstance(operator, Scaled) else found
-
-
 @with_ends.register(Operator, list)
 def _applied(operator: Operator, functions: list[Fun]) -> object:
-    if operator._signature.columns != len(functions):
-        raise TypeError(f"this operator acts on {operator._signature.columns} function(s).")
-    found = _images(operator, functions)
+    found: list[Number] = by_rows(operator, functions, partial(interpreted, simple=_image))
     if operator._signature.rows:
         found = [x if isinstance(x, Fun) else functions[0] * 0 + x for x in found]
     return found[0] if len(found) == 1 else Several(found)

@@ -22,7 +22,6 @@ from infla.functions.slopes import REAL_ONLY, SLOPES
 from infla.functions.ufuncs import ALIASES, KINKED, aligned
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.algebra.blocks import has_block
 from infla.operators.algebra.calculus import Constant, Derivative
 from infla.operators.algebra.expressions import Identity
 from infla.operators.algebra.functionals import Evaluation
@@ -32,7 +31,7 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.series import Series, mesh_from
 from infla.operators.spaces.space import Space
-from infla.problems.interfaces import Applied, entries_of
+from infla.problems.interfaces import Applied
 from infla.problems.local import image_of
 from infla.problems.nodal import Nodal, Nodes, UnsuitedError
 from infla.problems.operand import Operand
@@ -268,17 +267,6 @@ class Dual(Operand["Dual"], Elementwise["Dual"]):
         if name == "divide" and is_number(values[1]):
             return {j: slope / values[1] for j, slope in self.slopes.items()}
         return self._times(SLOPES[name][position](*values, result), scalar)
-
-    def _under(self, operator: Operator, items: Sequence[Dual]) -> object:
-        """operator @ items, for a Block."""
-        if operator._signature.columns != len(items):
-            raise TypeError(f"this operator takes {operator._signature.columns} unknown(s).")
-        if len(items) == 1 and not has_block(operator):
-            return self._apply(operator)
-        rows = [0] * max(operator._signature.rows, 1)
-        for (i, j), entry in entries_of(operator).items():
-            rows[i] = rows[i] + entry @ items[j]
-        return rows[0] if len(rows) == 1 else rows
 
     def _apply(self, operator: Operator) -> Dual:
         if self.run.frame:

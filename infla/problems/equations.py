@@ -18,6 +18,7 @@ from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block
 from infla.operators.algebra.expressions import Scaled, Sum
 from infla.operators.algebra.functionals import Evaluation
+from infla.operators.algebra.interpreting import entries_of
 from infla.operators.numbers import Arithmetic, Array, Number, given, noise, norm, support
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, mesh_of
 from infla.operators.numbers.errors import DomainError, IllPosedError
@@ -31,7 +32,6 @@ from infla.operators.spaces.transforms import grid_size
 from infla.problems.conditions import Conditions, Listed, is_written, parsed
 from infla.problems.deflation import Deflation
 from infla.problems.dual import Dual, LinearisationError, Pass
-from infla.problems.interfaces import entries_of
 from infla.problems.nodal import Nodal
 from infla.problems.problem import Problem, Setting, as_operator, common_setting, listed
 from infla.problems.stacked import Stacked

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from functools import reduce
 from typing import TypeAlias, cast
 
 from infla.functions.fun import Fun
 from infla.operators.algebra.base import Operator
-from infla.operators.algebra.calculus import Antiderivative, Constant, Derivative
-from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
+from infla.operators.algebra.calculus import Antiderivative, Derivative
 from infla.operators.algebra.functionals import End, Evaluation, Integral
+from infla.operators.algebra.interpreting import interpreted
 from infla.operators.numbers import Number, is_number
 from infla.operators.numbers.domains import Mesh, distance, is_bounded, slack
 from infla.operators.numbers.errors import IllPosedError
@@ -86,12 +85,17 @@ class Frame:
 
     def applied(self, operator: Operator, u: Dual) -> Dual:
         """An operator or a functional, on an expression."""
-        if isinstance(operator, Evaluation) and self.is_free:
+        if self.is_free:
+            return interpreted(operator, u, self._stretched)
+        with self._as(None):
+            return u._apply(operator)
+
+    def _stretched(self, operator: Operator, u: Dual) -> Dual:
+        """A simple one, between unknown ends."""
+        if isinstance(operator, Evaluation):
             x = self.numbers[operator.end] if isinstance(operator, End) else operator._x
             return self.at(u.diff(operator._order) if operator._order else u, x, operator._side)
         with self._as(None):
-            if not self.is_free:
-                return u._apply(operator)
             if type(operator) is Derivative:  # from the first one, so that no end is differentiated
                 _, first, order = self._derivatives.get(id(u), (u, u, 0))
                 order += operator._order
@@ -101,12 +105,6 @@ class Frame:
             if isinstance(operator, (Integral, Antiderivative)):
                 factor = self.ratio if isinstance(operator, Integral) else self.stretch
                 return cast(Dual, u._apply(operator) * factor)
-        if isinstance(operator, Scaled):
-            return cast(Dual, self.applied(operator._operands[0], u) * operator.number())
-        if isinstance(operator, Sum):
-            return reduce(lambda a, b: a + b, (self.applied(x, u) for x in operator._operands))
-        if isinstance(operator, (Identity, Product, Constant)):
-            return reduce(lambda y, x: self.applied(x, y), reversed(operator._operands), u)
         raise LinearisationError(
             "with an unknown end, an operator cannot hold a Fun or a kernel, whose domain is "
             "fixed. Write the equation out, with f(x) for a Fun f that covers any domain that "

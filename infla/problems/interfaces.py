@@ -7,7 +7,6 @@ So (a u')' keeps u and the flux a u' continuous, and a u'' keeps u and u'.
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import reduce
 from typing import NamedTuple, TypeAlias, cast
 
 from infla.functions.action import images
@@ -18,18 +17,16 @@ from infla.functions.kernels import Fredholm, Volterra
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import (
-    Block,
     Grid,
     Jump,
     gathered,
     grid_of,
-    grid_product,
-    has_block,
     restricted,
 )
 from infla.operators.algebra.calculus import Antiderivative, Coefficient, Derivative
 from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
+from infla.operators.algebra.interpreting import entries_of
 from infla.operators.numbers import Number, show
 from infla.operators.numbers.domains import Mesh, Point, coincide, common_mesh, intervals
 from infla.operators.numbers.errors import IllPosedError
@@ -109,20 +106,6 @@ def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point)
         mesh = common_mesh([mesh_from(pieces), operator._signature.mesh, *(f._mesh for f in data)])
         deltas += [d._replace(argument=restricted(pieces, mesh)) for d in known]
     return deltas
-
-
-def entries_of(operator: Operator) -> Grid:
-    """The blocks of a system, each a scalar operator on the whole domain."""
-    if not has_block(operator):
-        return {(0, 0): operator}
-    if isinstance(operator, Block):
-        return operator._entries
-    parts = [entries_of(operand) for operand in operator._operands]
-    if isinstance(operator, Scaled):
-        return {at: Scaled(operator.factor, x, operator.divide) for at, x in parts[0].items()}
-    if isinstance(operator, Sum):
-        return gathered(item for part in parts for item in part.items())
-    return reduce(grid_product, parts)
 
 
 def _weights(part: Operator, interval: Mesh, end: int) -> dict[int, Number]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -35,9 +35,8 @@ from infla.problems.conditions import (
 )
 from infla.problems.dual import LinearisationError
 from infla.problems.equations import Written, arity_of, as_list
-from infla.problems.interfaces import entries_of
 from infla.problems.operand import Operand
-from infla.problems.problem import as_operator, common_setting, fitted, highest_orders
+from infla.problems.problem import as_operator, common_setting, counted_out, highest_orders
 
 HIGHEST_POWER = 16  # of the value
 Factor: TypeAlias = Operator | Fun | Number
@@ -94,13 +93,6 @@ class Terms(Operand["Terms"], Elementwise["Terms"]):
 
     def __call__(self, x: Number, *, side: str | None = None) -> Terms:
         return self._apply(Evaluation(x, side=side))
-
-    def _under(self, operator: Operator, items: Sequence[Terms]) -> object:
-        """operator @ items, for a Block."""
-        rows = [Terms({})] * max(operator._signature.rows, 1)
-        for (i, j), entry in entries_of(operator).items():
-            rows[i] = rows[i] + items[j]._apply(entry)
-        return rows[0] if len(rows) == 1 else rows
 
 
 @rules.compose.register(Operator, Terms)
@@ -165,7 +157,7 @@ def _written(
             for x in equations
         ]
         setting = common_setting([operator := Block(total)], [], domain, space)
-        listed = [(x, 0) for x in fitted(listed, highest_orders(operator, setting))[0]]
+        listed = counted_out(listed, highest_orders(operator, setting))
     return equations, [cast(Terms, value._under(x, unknowns)) for x, _ in listed]
 
 

@@ -168,6 +168,13 @@ def fitted(conditions: Conditions, highest: list[int]) -> tuple[list[Operator], 
     return functionals, sources
 
 
+def counted_out(conditions: Conditions, highest: list[int]) -> Conditions:
+    """The conditions, with as many periodic ones as these orders need."""
+    functionals, sources = fitted(conditions, highest)
+    values = [conditions[x][1] if isinstance(x, int) else x for x in sources]
+    return list(zip(functionals, values))
+
+
 def highest_orders(operator: Operator, setting: Setting) -> list[int]:
     """The derivatives of each unknown that `periodic()` must join up."""
     count, grid = operator._signature.columns, grid_of(operator, setting.mesh)
@@ -184,6 +191,8 @@ class Problem:
     ----------
     grid, rows
         The blocks of the equations, and those of each condition, automatic ones last.
+    joined
+        For each unknown, how many of its derivatives `periodic()` joins up.
     sources
         For each condition, the index of the user's value that it takes, or its own value.
     is_overdetermined
@@ -208,9 +217,8 @@ class Problem:
         if integrations := self.structure.integrations:  # a Volterra equation of the first kind
             self._lay_out(operator := Derivative(integrations) @ operator)
         self.integrations = integrations
-        self.functionals, self.sources = fitted(
-            conditions, [0 if self.space.is_periodic else k for k in self.structure.highest]
-        )
+        self.joined = [0 if self.space.is_periodic else k for k in self.structure.highest]
+        self.functionals, self.sources = fitted(conditions, self.joined)
         self.rows = [self.split(functional) for functional in self.functionals]
         stated, replaced = len(self.rows), 0
         if self.pieces > 1:

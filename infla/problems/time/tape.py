@@ -6,7 +6,7 @@ steps, which is differentiated once, and is then run on arrays for many times at
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import reduce
@@ -24,16 +24,14 @@ from infla.functions.slopes import SLOPES
 from infla.functions.ufuncs import ALIASES
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.algebra.blocks import has_block
 from infla.operators.algebra.calculus import (
     Antiderivative,
     Coefficient,
-    Constant,
     Derivative,
-    Multiplication,
 )
-from infla.operators.algebra.expressions import Bound, Identity, Product, Scaled, Sum
+from infla.operators.algebra.expressions import Bound
 from infla.operators.algebra.functionals import Evaluation, Integral
+from infla.operators.algebra.interpreting import interpreted
 from infla.operators.algebra.views import is_banded
 from infla.operators.matrices.bands import Band
 from infla.operators.matrices.reindexing import offsets
@@ -43,7 +41,6 @@ from infla.operators.numbers.errors import DomainError
 from infla.operators.spaces.series import Pieces
 from infla.operators.spaces.space import Space
 from infla.problems.dual import LinearisationError
-from infla.problems.interfaces import entries_of
 from infla.problems.operand import Operand
 from infla.vectors.images import form_on
 from infla.vectors.vector import Vector
@@ -227,17 +224,6 @@ class Expression(Operand["Expression"], Elementwise["Expression"]):
             ]
         return reduce(add, terms) if terms else self * 0
 
-    def _under(self, operator: Operator, items: Sequence[Expression]) -> object:
-        """operator @ items, for a Block."""
-        if operator._signature.columns != len(items):
-            raise TypeError(f"this operator takes {operator._signature.columns} unknown(s).")
-        if not has_block(operator):
-            return self._apply(operator)
-        rows: list[Expression | int] = [0] * max(operator._signature.rows, 1)
-        for (i, j), entry in entries_of(operator).items():
-            rows[i] = rows[i] + items[j]._apply(entry)
-        return rows[0] if len(rows) == 1 else rows
-
     def __call__(self, x: Number, *, side: str | None = None) -> Expression:
         if not is_number(x):
             raise LinearisationError(
@@ -281,7 +267,11 @@ def _compose(operator: Operator, u: Expression) -> object:
 
 def image(operator: Operator, u: Expression) -> Expression:
     """A scalar operator on functions, applied to an expression."""
-    tape, parts = u.tape, operator._operands
+    return interpreted(operator, u, _simple)
+
+
+def _simple(operator: Operator, u: Expression) -> Expression:
+    tape = u.tape
     match operator:
         case Derivative():
             return reduce(lambda v, _: v.then(Op.DIFF, order=1), range(operator._order), u)
@@ -292,12 +282,8 @@ def image(operator: Operator, u: Expression) -> Expression:
             return u.then(Op.READING)
         case Antiderivative():
             return u.then(Op.CUMSUM)
-        case Sum():
-            return reduce(add, (image(term, u) for term in parts))
-        case Scaled():
-            return cast(Expression, image(parts[0], u) * operator.number())
-        case Identity() | Constant() | Product() | Multiplication() | Bound():
-            return reduce(lambda v, factor: image(factor, v), parts[::-1], u)
+        case Bound():
+            return image(operator._operands[0], u)
         case FunCoefficient():
             return u * operator.fun
         case Coefficient():

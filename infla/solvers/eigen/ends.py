@@ -13,8 +13,8 @@ import numpy as np
 from infla.adaptive.estimate import Perturbations
 from infla.functions.ends.tables import Table
 from infla.operators.algebra.base import Operator
+from infla.operators.algebra.interpreting import entries_of
 from infla.operators.numbers import DOUBLE, Array, Number, noise
-from infla.problems.interfaces import entries_of
 from infla.problems.local import Local, image_of, quadrature
 from infla.problems.nodal import Nodal
 from infla.problems.pencil import Pencil

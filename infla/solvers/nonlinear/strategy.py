@@ -20,7 +20,7 @@ from infla.operators.numbers.precision import using, working
 from infla.problems.conditions import Periodic
 from infla.problems.deflation import Deflation
 from infla.problems.equations import Equations
-from infla.problems.problem import NEAR_SINGULAR, Setting
+from infla.problems.problem import NEAR_SINGULAR, Setting, counted_out
 from infla.solvers.choice import MANY_BLOCKS, has_singular_end, solve_linear
 from infla.solvers.digits import confirmed
 from infla.solvers.linear.method import ULTRASPHERICAL, Method, checked_size
@@ -40,7 +40,6 @@ def solve_equations(
 ) -> list[Solution]:
     """The solutions at the working precision. `last` are those at a lower one, or None."""
     traced = equations.trace()
-    values = [*traced.values(), *(value for _, value in equations.listed)]
     # The structure's own problem is what tells a wrong count of conditions from a poor guess.
     structure = cache(
         partial(replace(traced, conditions=[*traced.conditions]).problem, equations.listed)
@@ -60,9 +59,7 @@ def solve_equations(
     if equations.listed and (
         equations.count > 1 or any(isinstance(x, Periodic) for x, _ in equations.listed)
     ):
-        pairs = zip(structure().functionals, structure().sources)  # periodic ones, counted out
-        stated = list(pairs)[len(traced.conditions) :]
-        equations.listed = [(x, values[i] if isinstance(i, int) else i) for x, i in stated]
+        equations.listed = counted_out(equations.listed, structure().joined)
     equations.settle(traced)
 
     engine = Engine(traced, options, method)

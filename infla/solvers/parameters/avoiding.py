@@ -21,6 +21,7 @@ from infla.operators.spaces.transforms import grid
 from infla.problems.deflation import Deflation
 from infla.solvers.nonlinear.newton import NewtonError
 from infla.solvers.parameters.bordering import Bordered, Numbers, State
+from infla.solvers.parameters.starts import first_solved, on_reference, starts
 from infla.solvers.solutions import Solution
 
 POINTS = 128  # at which solutions are compared
@@ -47,7 +48,7 @@ def points_on(functions: Sequence[Fun], count: int) -> Array:
 def _as_state(problem: Bordered, solution: object) -> State:
     """A known solution, with as many of its numbers as were given."""
     numbers = solution[problem.count :] if isinstance(solution, (list, tuple)) else ()
-    return State(problem.on_reference(solution), dict(zip(problem.first, numbers)))
+    return State(on_reference(problem, solution), dict(zip(problem.first, numbers)))
 
 
 def _deflation(start: State, known: Sequence[State], scales: Numbers) -> Deflation:
@@ -110,10 +111,10 @@ def another(problem: Bordered, avoid: object) -> State:
     )
     if not avoid:
         try:
-            return problem.first_solved({})
+            return first_solved(problem, {})
         except NewtonError as error:
             failure = error
-    start = next(problem.starts({}))
+    start = next(starts(problem, {}))
     scales, work = problem.units(start, {}), WORK * max(problem.count / 2, 1)
     known = [_as_state(problem, x) for x in avoid]
     deflation, may_grow = _deflation(start, known, scales), True

@@ -7,27 +7,21 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import combinations, islice
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from infla.adaptive.effort import allowing
-from infla.adaptive.qr import SingularError
 from infla.functions.ends.tables import rays_of
 from infla.functions.fun import Fun, as_fun
-from infla.functions.open_fun import APART, OpenFun
-from infla.operators.numbers import DOUBLE, Number, given, is_number
+from infla.operators.numbers import Number, given, is_number
 from infla.operators.numbers.domains import (
     Domain,
     Mesh,
     Point,
-    distance,
-    is_bounded,
     mesh_of,
     point,
 )
@@ -35,30 +29,22 @@ from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPos
 from infla.operators.numbers.precision import using
 from infla.operators.spaces.choice import kind_of
 from infla.problems.conditions import CountError, Periodic, is_equation, is_written, parsed
-from infla.problems.dual import Dual, LinearisationError, Pass
+from infla.problems.dual import Dual, Pass
 from infla.problems.equations import Written, as_list
 from infla.problems.frame import Frame
 from infla.problems.problem import (
     Setting,
     as_operator,
     common_setting,
-    fitted,
+    counted_out,
     highest_orders,
     listed,
 )
 from infla.solvers.dispatch import Request
 from infla.solvers.ends.chart import ChartNodes
-from infla.solvers.linear.solver import Options
-from infla.solvers.nonlinear.iterates import from_guess
-from infla.solvers.nonlinear.newton import PATIENCE, NewtonError
-from infla.solvers.nonlinear.starts import fitted_polynomials
-from infla.solvers.nonlinear.strategy import HASTY
-from infla.solvers.parameters.stretching import stretched
-from infla.solvers.report import warn_if_inaccurate
-from infla.solvers.solutions import Solution, packed
+from infla.solvers.solutions import packed
 
 ALIKE = 2**10  # sizes within this factor need no balancing
-TRIED = 2  # other choices of the conditions that a start lacks
 Numbers: TypeAlias = Mapping[str, Number]
 Extra: TypeAlias = Callable[[Sequence[Dual], Numbers], Dual]  # a condition, in the reference frame
 
@@ -144,11 +130,7 @@ class Bordered:
             for x in listed(request.f, self.count)
         ]
         if any(isinstance(x, Periodic) for x, _ in self.listed):
-            functionals, sources = fitted(self.listed, self._orders())
-            self.listed = [
-                (x, self.listed[i][1] if isinstance(i, int) else i)
-                for x, i in zip(functionals, sources)
-            ]
+            self.listed = counted_out(self.listed, self._orders())
 
     def _ends(self, domain: Domain | None) -> tuple[str | None, str | None]:
         """The name of each end, if it has one."""
@@ -234,9 +216,10 @@ class Bordered:
         found = [y if is_number(f) and f == 0 else y - f for y, f in zip(found, sides)]
         return found + [p.diff() for p in unknowns[self.count :]]
 
-    def _conditions(
+    def conditions(
         self, known: Numbers, units: Numbers, extra: Extra | None, *unknowns: Dual
     ) -> list[Dual]:
+        """The user's conditions, and any `extra` one."""
         numbers, frame = self._split(unknowns[0].run, self._constants(unknowns, units), known)
         own, bc = list(unknowns[: self.count]), self.request.bc
         with frame.in_force():
@@ -270,76 +253,20 @@ class Bordered:
         changes = {
             "L": partial(self._equations, known, units),
             "f": 0,
-            "bc": partial(self._conditions, known, units, extra),
+            "bc": partial(self.conditions, known, units, extra),
             "domain": self.mesh,
             "guess": [*start.functions, *(start.numbers[x] / y for x, y in units.items())],
         }
         return Posed(**{**vars(self.request), **changes}, units=units)
 
-    def _zeros(self) -> State:
+    def zeros(self) -> State:
+        """Zero functions, with the numbers at their guesses."""
         return State([Fun(0, self.mesh)] * self.count, self.first)
 
     def _orders(self) -> list[int]:
         """The highest derivative of each function."""
-        traced = replace(self.posed(self._zeros(), self.first), bc=()).equations().trace()
+        traced = replace(self.posed(self.zeros(), self.first), bc=()).equations().trace()
         return highest_orders(traced.operator(), Setting(traced.mesh, kind_of(self.request.space)))
-
-    def on_reference(self, functions: object) -> list[Fun]:
-        """A user's guess. A solution between other ends is stretched to these."""
-        own = (
-            as_list(functions)[: self.count]
-            if isinstance(functions, (list, tuple))
-            else [functions] * self.count
-        )
-        for i, f in enumerate(own):
-            if self.is_free and isinstance(f, Fun) and is_bounded(f._mesh):
-                covers = f._mesh[0] <= self.mesh[0] and self.mesh[-1] <= f._mesh[-1]
-                own[i] = (
-                    Fun(f, self.mesh)
-                    if covers and not isinstance(f, Solution)
-                    else stretched(f, self.mesh)
-                )
-        return from_guess(own, self.posed(self._zeros(), self.first).equations())
-
-    def starts(self, known: Numbers) -> Iterator[State]:
-        """The guess; or else, with the numbers at theirs, solutions that lack a few conditions."""
-        if self.request.guess is not None:
-            yield State(self.on_reference(self.request.guess), self.first)
-            return
-        frozen, spare = self.posed(self._zeros(), self.first), len(self.first) - len(known)
-
-        def conditions(dropped: Sequence[int], *unknowns: Dual) -> list[Dual]:
-            own = self._conditions(self.first, {}, None, *unknowns)[::-1]
-            return [x for i, x in enumerate(own) if isinstance(x, Dual) and i not in dropped][::-1]
-
-        def polynomials(level: float) -> list[Fun]:
-            if not is_bounded(self.mesh):
-                return [Fun(level, self.mesh)] * self.count
-            plain = replace(frozen, L=lambda x, *u: u, bc=partial(conditions, ()))
-            return fitted_polynomials(plain.equations().trace(), level)
-
-        def solved(dropped: Sequence[int]) -> list[Fun]:
-            own = replace(
-                frozen, bc=partial(conditions, dropped), guess=[None] * self.count, digits=None
-            )
-            with allowing(PATIENCE * self.count / HASTY), using(DOUBLE):
-                found = replace(own, options=Options(split=True)).solutions()
-            if not all(u.report.error < u.report._size for u in found):
-                raise ConvergenceError("it is zero, or has no digit.")
-            return found
-
-        subsets = islice(combinations(range(spare + TRIED), spare), TRIED + 1)
-        for make in (
-            *(partial(solved, x) for x in subsets),
-            *(partial(polynomials, x) for x in (0.0, 1.0)),
-        ):
-            try:
-                functions = make()
-            except LinearisationError:
-                raise
-            except (ConvergenceError, IllPosedError):
-                continue
-            yield State(functions, self.first)
 
     def solved(self, request: Posed, known: Numbers, borrowed: int = 0) -> State:
         """The solution of what `posed` gave. It has so many `borrowed` conditions and numbers."""
@@ -371,56 +298,6 @@ class Bordered:
             {**known, **values},
             {name: p.report.error * units[name] for name, p in numbers.items()},
         )
-
-    def first_solved(self, known: Numbers) -> State:
-        """The solution from the first start that leads to one."""
-        if self.request.guess is None and len(known) == len(self.first):
-            own = replace(self.posed(self._zeros(), known), guess=[None] * self.count)
-            return self.solved(own, known)
-        failure = None
-        for start in self.starts(known):
-            try:
-                return self.solved(self.posed(start, known), known)
-            except (NewtonError, SingularError) as error:
-                failure = failure or error
-        raise failure or ConvergenceError("no start suits the conditions. Pass a guess=.")
-
-    def result(self, state: State, hidden: Sequence[str] = ()) -> list[Number]:
-        """The functions on their own domain, and then the numbers that are not `hidden`."""
-        names, found = [x for x in self.first if x not in hidden], []
-        left, right = (
-            point(state.numbers[x].real) if x else y
-            for x, y in zip(self.ends, (self.mesh[0], self.mesh[-1]))
-        )
-        play = sum(state.errors.get(x, 0) for x in self.ends if x)
-        for u in cast(list[Solution], state.functions):
-            report, v = u.report, cast(Solution, stretched(u, (left, right)))
-            parts = list(report._parts.values())
-            if self.is_free:  # an error in an end moves the function along
-                parts[0] += _steepest(v) * (
-                    play + report._arithmetic.eps * float(max(abs(left), abs(right)))
-                )
-            own = {x: state.errors[x] for x in names}
-            v._report = replace(report, parameter_errors=own)._with(parts, report._size)
-            found.append(v)
-        return [*found, *(state.numbers[x] for x in names)]
-
-    def warn_of_doubts(self, state: State) -> None:
-        """Warn, once, if a function or a number is less accurate than it should be."""
-        if self.request.digits is None:
-            reports = [cast(Solution, u).report for u in state.functions]
-            reports += [
-                reports[0]._with([x, 0, 0], max(abs(state.numbers[name]), abs(self.first[name])))
-                for name, x in state.errors.items()
-            ]
-            warn_if_inaccurate(reports, self.request.options.tol)
-
-
-def _steepest(f: Fun) -> Number:
-    """The largest slope; at a singular end, that of the pieces which stand clear of it."""
-    pieces = list(cast(OpenFun, f)._series()) if f._open else f._pieces
-    least = APART * distance(f._mesh[0], f._mesh[-1]) * bool(f._open)
-    return max(x.diff().size() for x in pieces if distance(*x.interval) > least)
 
 
 def _miscounted(order: int, numbers: int, count: int) -> IllPosedError:

@@ -11,6 +11,7 @@ from infla.display.branches import plot_branch
 from infla.operators.numbers import Array, given, is_complex, show
 from infla.solvers.parameters.avoiding import points_on
 from infla.solvers.parameters.path import Path, Station
+from infla.solvers.parameters.results import result_of, warn_of_doubts
 from infla.solvers.solutions import packed
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Branch:
         self.crossings: Array = np.array(crossings)
 
     def _solution(self, station: Station) -> object:
-        return packed(self._path.problem.result(station.state, [self._path.name]))
+        return packed(result_of(self._path.problem, station.state, [self._path.name]))
 
     def at(self, value: float) -> list[Any]:
         """Every solution on the branch at a value, in order along it.
@@ -64,7 +65,7 @@ class Branch:
         for i, station in enumerate(path.stations):
             if i and gaps[i - 1] * gaps[i] < 0:
                 found.append(path.crossing(path.stations[i - 1], station, value))
-                path.problem.warn_of_doubts(found[-1].state)
+                warn_of_doubts(path.problem, found[-1].state)
             elif not gaps[i]:
                 found.append(station)
         return list(map(self._solution, found))

@@ -39,6 +39,8 @@ from infla.solvers.parameters.path import (
     forecast,
     turning_points,
 )
+from infla.solvers.parameters.results import warn_of_doubts
+from infla.solvers.parameters.starts import first_solved
 from infla.solvers.solutions import Solution
 
 FIRST, LONGEST, SHORTEST = 4e-3, 0.5, 1e-9  # steps, in the path's units
@@ -61,7 +63,7 @@ class Follower:
     def __init__(self, problem: Bordered, name: str, start: float, stop: float) -> None:
         self.edges, self.width = sorted((start, stop)), stop - start
         with allowing(AMPLE) as allowance:
-            self.path = Path(problem, name, problem.first_solved({name: start}), abs(self.width))
+            self.path = Path(problem, name, first_solved(problem, {name: start}), abs(self.width))
         self.work = QUICK_WORK * problem.count + DEARER * (AMPLE - allowance.left)
         self.folds: list[Station] = []
         self.crossings: list[float] = []
@@ -273,7 +275,8 @@ def follow(
                 f"{error} The error's .partial is the branch so far.", so_far
             ) from None
     states = [x.state for x in follower.path.stations]
-    problem.warn_of_doubts(
+    warn_of_doubts(
+        problem,
         max(
             states,
             key=lambda x: max(
@@ -281,6 +284,6 @@ def follow(
                 / (max(follower.path.units[j], follower.path.sizes[j]) or 1)
                 for j, u in enumerate(x.functions)
             ),
-        )
+        ),
     )
     return Branch(follower.path, follower.folds, follower.crossings)

@@ -12,15 +12,16 @@ import numpy as np
 from infla.adaptive.estimate import magnification
 from infla.functions.fun import Fun
 from infla.operators.algebra.base import Operator
+from infla.operators.algebra.interpreting import entries_of
 from infla.operators.numbers import DOUBLE, Array, Number, given
 from infla.operators.numbers.domains import intervals
 from infla.operators.spaces.chebyshev import CHEBYSHEV, chebyshev
 from infla.operators.spaces.series import Pieces, Series
 from infla.problems.conditions import Conditions
-from infla.problems.interfaces import entries_of, sided_points
+from infla.problems.interfaces import sided_points
 from infla.problems.local import Local, row_form
 from infla.problems.nodal import Nodes, UnsuitedError
-from infla.problems.problem import Posed, Setting, fitted
+from infla.problems.problem import Posed, Setting, counted_out
 from infla.solvers.linear.results import SLOW
 from infla.solvers.linear.solver import Options
 from infla.solvers.pieces.meshing import Mesher, Solved, resolved_on
@@ -58,8 +59,8 @@ def collocated(
     equations, highest = rows_of(operator, nodes), [0] * len(sides)
     for j, k, _ in (term for equation in equations for term in equation.terms):
         highest[j] = max(highest[j], k)
-    functionals, sources = fitted(conditions, highest)
-    values = [conditions[x][1] if isinstance(x, int) else x for x in sources]
+    counted = counted_out(conditions, highest)
+    functionals, values = [x for x, _ in counted], [x for _, x in counted]
     numbers = [
         x.at(DOUBLE)
         if isinstance(x, Series)
