@@ -7,6 +7,7 @@ import pytest
 from infla.adaptive.estimate import Estimate, Parts, magnification
 from infla.adaptive.qr import panel_length
 from infla.adaptive.stopping import Goal, Verdict, is_worth_chopping, verdict
+from infla.functions.resolve import may_leap
 from infla.operators.numbers import DOUBLE
 from infla.operators.numbers.precision import for_digits
 from infla.solvers.eigen import moves
@@ -69,6 +70,11 @@ TABLE = [
     (moves.is_futile, (500, 8, False, 1e8, 1e-3, 1.5e-3), True),
     (moves.is_futile, (500, 8, False, 1e8, 1e-5, 1.5e-3), False),
     (moves.is_futile, (500, 8, True, 0, 0, 1), True),
+    # moved, before, contraction, eps
+    (moves.is_still, (1e-11, inf, 1e-9, 1e-16), True),
+    (moves.is_still, (1e-6, inf, 1e-9, 1e-16), False),
+    (moves.is_still, (1e-11, inf, 1e-4, 1e-16), False),
+    (moves.is_still, (1e-6, 2e-6, 1e-9, 1e-16), True),  # a stall
     (moves.next_size, (100, 1e-8, 1000), 150),
     (moves.next_size, (100, 0.1, 1000), 1000),
     # reach, radius, offset, size, crowded
@@ -76,6 +82,11 @@ TABLE = [
     (moves.coverage, (1, 1, 0.1, 0, False), Coverage.OFF_CENTRE),
     (moves.coverage, (1, 1, 0, 0, False), Coverage.TIED),
     (moves.coverage, (1.0001, 1, 0, 0, True), Coverage.WHOLE),
+    # samples, limit, tail, size
+    (may_leap, (32, 1024, 1e-2, 1), True),
+    (may_leap, (32, 1024, 1e-9, 1), False),
+    (may_leap, (32, 64, 1e-2, 1), False),
+    (may_leap, (256, 4096, 1e-2, 1), False),
     (resolution.remaining, ([],), inf),
     (resolution.remaining, ([4, 1],), 1),
     (resolution.beyond_tail, (1, 100), 32),

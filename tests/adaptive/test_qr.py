@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infla import Banded, ConvergenceError, Derivative, Functional, dirichlet, solve
+from infla.adaptive import householder
 from infla.adaptive.matrix import AlmostBanded
 from infla.adaptive.qr import AdaptiveQR
+from infla.adaptive.scaling import inverse_scale
 from infla.problems.problem import Problem, posed
 
 
@@ -64,6 +66,32 @@ def test_broad_bands_column_by_column(lower, upper, rows, unit):
     qr = random_qr(1, lower, upper, rows, unit)
     check_against_lapack(qr, 330)
     assert type(qr.panels[0]).__name__ == "NarrowPanel"
+
+
+@pytest.mark.parametrize(("lower", "upper", "rows"), [(3, 3, 2), (6, 10, 6)])
+def test_unrolled_loops_change_no_bit(lower, upper, rows, monkeypatch):
+    b, found = np.sin(np.arange(900.0)).reshape(2, -1), []
+    for start in (np.inf, 0):
+        monkeypatch.setattr(householder, "_UNROLLED", set())
+        monkeypatch.setattr(householder, "UNROLL_FROM", start)
+        qr = random_qr(0, lower, upper, rows)
+        found.append(np.hstack([qr.solve(b, 400), qr.solve_adjoint(b[:, :400], 400)]))
+        assert isinstance(qr.panels[0].lower, tuple) == (start == 0)
+    np.testing.assert_array_equal(*found)
+
+
+@given(st.lists(st.floats(1e-300, 1e300) | st.just(0.0), min_size=1, max_size=9))
+def test_scales_are_powers_of_two_and_an_empty_row_takes_the_largest(sizes):
+    scales, least = inverse_scale(np.array(sizes)), min(filter(None, sizes), default=1)
+    for size, scale in zip(sizes, scales):
+        assert 1 <= (size or least) * scale < 2
+        assert np.frexp(scale)[0] == 0.5
+
+
+def test_rows_settle_only_past_the_last_free_wave():
+    qr = AdaptiveQR(Problem(*posed(Derivative(2) + 3000**2, 0, dirichlet(0), None)).matrix)
+    assert not qr.is_settled(2000, 4000)
+    assert qr.is_settled(20_000, 40_000)
 
 
 def test_it_extends_and_never_refactors():

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from infla.adaptive.estimate import Estimate, Parts, Perturbations
+from infla.adaptive.estimate import Estimate, Perturbations
 from infla.adaptive.progress import tick
 from infla.adaptive.qr import AdaptiveQR
 from infla.adaptive.stopping import Outcome
@@ -142,8 +142,7 @@ class RefiningSolver(Solver):
         )
         with using(DOUBLE):
             result = self.twin.estimate_from(wrong, rough, Options())
-        parts = [Parts(*(small * float(x) for x in part)) for part in result.parts]
-        return replace(result, parts=parts, correction=arithmetic.array(result.correction) * small)
+        return result.times(small, arithmetic.array(result.correction) * small)
 
 
 def _is_trusted(twin: Solver, f: Array, u: Array) -> bool:

@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from infla.adaptive.chopping import cut
-from infla.adaptive.estimate import Estimate, Parts, Perturbations, blur, estimate, magnification
+from infla.adaptive.estimate import (
+    HASTE,
+    Estimate,
+    Parts,
+    Perturbations,
+    blur,
+    estimate,
+    magnification,
+    remeasured,
+)
 from infla.adaptive.partition import effective_condition
 from infla.adaptive.qr import BROAD, AdaptiveQR, SingularError
 from infla.adaptive.stopping import Goal, Outcome, fixed, grow
@@ -41,7 +51,6 @@ MOST_NOISE = 1e-6  # of the data: a higher stall of the residual is not put down
 SUBNORMAL = 1e-306  # a solution this small has lost digits
 UNMENDED = 1000  # times its rounding: a correction that refinement should have removed
 SAFE = 1e-100, 1e100  # sizes whose products with the matrix stay in range
-HASTE = 100  # on the perturbed problems' tolerance, where columns are dear and hide no resonance
 BLURRED_ROWS = 4096  # in which a resonance of the other parity is looked for
 # A product with K rounds each entry a few times more, and not evenly: j (1 / j) is never above 1.
 # Where neighbouring diagonals cancel, as in a thin layer, that adds up.
@@ -157,17 +166,20 @@ class Solver:
         if arithmetic.is_double and not options.reference and 0 < largest(u) < SUBNORMAL:
             raise RangeError
         undetermined = is_undetermined(problem, self.qr, f, len(u))
+        errors = self.estimate(qr, f, u, doubt, options)
         for attempt in range(REFINEMENTS):
             blocks = self.scheme.blocks(u)
             sizes = [gauge.peak(u, results.SAMPLED)[0] for gauge in self.gauges]
             scales = list(map(max, sizes, options.reference or sizes))
-            errors = self.estimate(qr, f, u, doubt, options)
             if options.n or is_refined(errors, options.tol, scales):
                 break
             if attempt == REFINEMENTS - 1:  # factors that cannot mend a solution cannot judge it
                 undetermined |= errors.excess > UNMENDED and not problem.is_overdetermined
                 break
             u, lengths = summed(u, errors.correction, arithmetic), None
+            errors = self._remeasured(errors, f, u, options) or self.estimate(
+                qr, f, u, doubt, options
+            )
         if lengths is None or options.tol or options.reference or self.scheme.basis:
             lengths = [
                 cut(c, scales[b // problem.pieces], options.tol, arithmetic.eps)
@@ -226,10 +238,18 @@ class Solver:
         wrong = Perturbations.of(self.qr.matrix, f, u, doubts, eps)
         wrong.bias = bias
         result = self.estimate_from(wrong, u, options)
-        if unit == 1:
-            return result
-        parts = [Parts(*(x * unit for x in part)) for part in result.parts]
-        return replace(result, parts=parts, correction=result.correction * unit)
+        return result if unit == 1 else result.times(unit, result.correction * unit)
+
+    def _remeasured(
+        self, earlier: Estimate, f: Array, u: Array, options: Options
+    ) -> Estimate | None:
+        """The errors of u after a correction, if most of the earlier work still serves."""
+        if earlier.measured:
+            wrong = Perturbations.of(self.qr.matrix, f, u, (None, None), self.arithmetic.eps)
+            limit = self._probe_limit(len(u), options)
+            with suppress(SingularError):
+                return remeasured(earlier, self.qr, u, wrong, self.gauges, len(u), limit)
+        return None
 
     def estimate_from(self, wrong: Perturbations, u: Array, options: Options) -> Estimate:
         """What some perturbations do to u."""

@@ -11,6 +11,7 @@ from infla.functions.action import images
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Grid
 from infla.operators.algebra.calculus import Coefficient
+from infla.operators.algebra.expressions import Sum
 from infla.operators.algebra.functionals import End, Evaluation, is_rounded
 from infla.operators.numbers import DOUBLE, Array, Number, noise
 from infla.operators.numbers.domains import UNIT
@@ -32,6 +33,13 @@ def _is_uncertain(part: Operator, problem: Problem) -> bool:
     if isinstance(part, Evaluation) and not isinstance(part, End):
         return is_rounded(part._x) or part._x not in problem.mesh
     return bool(getattr(part, "_uncertain", False))
+
+
+def _uncertain_terms(operator: Operator, problem: Problem) -> Operator | None:
+    """The sum of those terms that have such a part, or None."""
+    terms = operator._operands if type(operator) is Sum else (operator,)
+    kept = [x for x in terms if any(_is_uncertain(part, problem) for part in x._walk())]
+    return Sum(tuple(kept)) if kept else None
 
 
 def coarsest_bits(problem: Problem, data: Iterable[Series]) -> float:
@@ -75,8 +83,8 @@ def operator_doubt(
     problem = scheme.problem
     grids = [problem.grid if grid is None else grid, *(problem.rows if conditions else ())]
     uncertain = [
-        {at: x for at, x in g.items() if any(_is_uncertain(p, problem) for p in x._walk())}
-        for g in grids
+        {at: terms for at, x in own.items() if (terms := _uncertain_terms(x, problem))}
+        for own in grids
     ]
     if not any(uncertain):
         return None
