@@ -18,6 +18,7 @@ from infla.operators.numbers import (
     Arithmetic,
     Array,
     Number,
+    divided,
     largest,
     noise,
     padded,
@@ -145,6 +146,6 @@ def effective_condition(qr: AdaptiveQR, f: Array, u: Array, k: int) -> Number:
     if size == 0:
         return 0.0
     k = min(k, len(u))
-    _, weights = qr.matrix.products(u[:k] / size, merged=True)
+    _, weights = qr.matrix.products(divided(u[:k], size), merged=True)
     weights[: min(len(f), k)] += np.abs(f[:k]) / size
     return inverse_norm(qr, weights[: k + qr.m], len(u), k)

@@ -12,7 +12,7 @@ from infla.adaptive.chopping import within
 from infla.functions.resolve import FIRST_GRID, Sampler, Shape
 from infla.functions.roughness import is_hopeless
 from infla.functions.sources import FEW_CHECKS, first_grid, off_grid, slopes_of, with_all_digits
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, divided, largest
 from infla.operators.numbers.domains import Mesh, describe, from_unit
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.sampling import require_finite, sample
@@ -66,7 +66,7 @@ class Surface(Sampler):
 
     def height(self, c: Array) -> Number:
         size = largest(c) or 1
-        return size * height(DOUBLE.array(c / size))
+        return size * height(DOUBLE.array(divided(c, size)))
 
     def miss(self, c: Array) -> Number:
         checks = with_all_digits(
@@ -178,7 +178,7 @@ def peak2(c: Array) -> tuple[float, tuple[float, ...]]:
     if not size < np.inf:
         return float(size), (0.0, 0.0)
     single = np.zeros(shape, np.complex64 if c.dtype.kind == "c" else np.float32)
-    np.divide(c, size, out=single[: len(c), : c.shape[1]], casting="same_kind")
+    single[: len(c), : c.shape[1]] = divided(c, size)
     single[0] *= 2
     single[:, 0] *= 2
     heights = np.abs(scipy.fft.dctn(single, 3, overwrite_x=True))

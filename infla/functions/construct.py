@@ -23,6 +23,7 @@ from infla.operators.numbers import (
     Arithmetic,
     Array,
     Number,
+    divided,
     given,
     is_complex,
     largest,
@@ -55,7 +56,7 @@ def _scatter(source: Source, c: Array, keep: int, floor: Number) -> Array:
     start = min(max(keep, n // 2), n - n // LAST_SHARE)
     if not (unit := max(floor, largest(c[start:]))):
         return source.arithmetic.zeros((noise.SAMPLES, 1))
-    plateau = DOUBLE.array(c * (np.arange(n) >= start) / unit)
+    plateau = DOUBLE.array(divided(c * (np.arange(n) >= start), unit))
     heights = np.abs(space.to_values(plateau, n, DOUBLE)) * (n / (n - start)) ** 0.5
     heights = np.hypot(
         heights, heights[np.arange(-1, n - 1)]

@@ -41,6 +41,7 @@ from infla.operators.numbers import (
     DOUBLE,
     Array,
     Number,
+    divided,
     given,
     is_complex,
     is_number,
@@ -474,7 +475,9 @@ class Fun(Elementwise["Fun"]):
         """
         pieces = ufuncs.aligned([self._pieces])[0]
         arithmetic, size = pieces[0].arithmetic, max(np.abs(x.c).max() for x in pieces) or 1
-        total = sum(x.space.inner(x.c / size, x.c / size, arithmetic) for x in pieces)
+        total = sum(
+            x.space.inner(divided(x.c, size), divided(x.c, size), arithmetic) for x in pieces
+        )
         return arithmetic.export(size * abs(total) ** 0.5)
 
     def to_numpy(self) -> Any:

@@ -31,6 +31,7 @@ from infla.operators.numbers import (
     DOUBLE,
     Array,
     Number,
+    divided,
     given,
     is_number,
     largest,
@@ -287,7 +288,7 @@ class Fun2(Elementwise["Fun2"]):
         6.0
         """
         size = largest(self._c) or 1
-        values = values2(self._c / size, tuple(2 * n for n in self._c.shape))
+        values = values2(divided(self._c, size), tuple(2 * n for n in self._c.shape))
         return float(size * self._integrated(coefficients2(np.abs(values) ** 2)) ** 0.5)
 
     def save(self, path: str | os.PathLike[str]) -> None:

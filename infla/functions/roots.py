@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from infla.operators.numbers import DOUBLE, Array, Number, real
+from infla.operators.numbers import DOUBLE, Array, Number, divided, real
 from infla.operators.numbers.domains import from_unit, half_length, point
 from infla.operators.spaces.cells import DEGREE, Cells, local_values
 from infla.operators.spaces.chebyshev import CHEBYSHEV
@@ -130,7 +130,7 @@ def roots(series: Series, every_flat: bool = False) -> Array:
         span = half_length(series.interval, arithmetic) * 2 * FAINT
         found = _refined(series, zero_level(series, size), np.inf if every_flat else span)
         return arithmetic.array(found)
-    unit = Series(series.c / size, CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
+    unit = Series(divided(series.c, size), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     tiny = zero_level(series, size) / size
     low, high, t, cells = clusters(unit.c, tiny)
     around = np.clip(t[:, None] + 2 * FAINT * AROUND, -1, 1)
@@ -174,7 +174,7 @@ def _refined(series: Series, tiny: Number, span: Number) -> list[Number]:
     series = Series(series.c, series.space, arithmetic, tracking=Tracking.NONE)
     if size <= 4 * tiny:
         return [(a + b) / 2] if b - a < span else []
-    unit = Series(DOUBLE.array(series.c / size), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
+    unit = Series(DOUBLE.array(divided(series.c, size)), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
     low, high, centre, _ = clusters(unit.c, ROUNDING * DOUBLE.eps + float(tiny / size))
     steep = np.abs(unit.diff().evaluate(centre)) > SIMPLE_FINELY
     fences = np.concatenate([[-1], (high[:-1] + low[1:]) / 2, [1]])

@@ -14,7 +14,7 @@ from infla.adaptive.toeplitz import LONGEST_PERIOD, periodic_part
 from infla.functions.roots import may_vanish, roots
 from infla.operators.algebra.blocks import Grid
 from infla.operators.matrices.bands import Total
-from infla.operators.numbers import DOUBLE, Array, largest
+from infla.operators.numbers import DOUBLE, Array, divided, largest
 from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Mesh, from_unit
 from infla.operators.numbers.errors import UNREADABLE, ConvergenceError, IllPosedError
@@ -65,7 +65,7 @@ class Structure:
 
 
 def _unit_series(c: Array) -> Series:
-    return Series(DOUBLE.array(c / largest(c)), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
+    return Series(DOUBLE.array(divided(c, largest(c))), CHEBYSHEV, DOUBLE, tracking=Tracking.NONE)
 
 
 def _zeros(c: Array, interval: Mesh) -> list[float]:

@@ -95,7 +95,8 @@ class Report:
 
     def _with(self, errors: Sequence[Number], size: Number) -> Report:
         """This report for a solution of this size, with errors in the order of SOURCES."""
-        a, b, c = (self._arithmetic.export(self._arithmetic.number(x)) for x in errors)
+        known = (x if x == x else math.inf for x in errors)  # NaN would pass every test unseen
+        a, b, c = (self._arithmetic.export(self._arithmetic.number(x)) for x in known)
         other = object.__new__(Report)  # dataclasses.replace would cost as much as a substitution
         own = {"representation_error": a, "truncation_error": b, "rounding_error": c, "_size": size}
         vars(other).update(vars(self), **own)

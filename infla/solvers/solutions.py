@@ -13,7 +13,7 @@ from infla.functions.piecewise import Piecewise
 from infla.functions.resolve import UNEXPLAINED
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
-from infla.operators.numbers import Arithmetic, Array, Number, noise
+from infla.operators.numbers import Arithmetic, Array, Number, divided, noise
 from infla.operators.numbers.domains import Point
 from infla.operators.spaces.series import Pieces, Series
 from infla.solvers.report import Report
@@ -90,7 +90,9 @@ class SequenceSolution(Vector):
             with_samples(own.table, own.arithmetic),
             min(self._report.error, WILDEST * size),
         )
-        shape = rows[0] / (size or 1) * noise.pattern(1) + noise.pattern(len(own.index), 1) / 4
+        shape = (
+            divided(rows[0], size or 1) * noise.pattern(1) + noise.pattern(len(own.index), 1) / 4
+        )
         rows[1:] = shape * (own.arithmetic.number(error) / 4)
         return replace(own, table=rows)
 

@@ -26,6 +26,7 @@ Exported = TypeVar("Exported")
 
 LONG_VECTOR = 10_000  # past which OpenBLAS would wake its threads, which costs more than it saves
 TINY, HUGE = 1e-280, 1e280  # doubles between these have room for a few products' worth of range
+LIFT = 2.0**100  # takes any subnormal double to a normal one, exactly
 SMALLEST = 1e-300  # a double below this has small neighbours that underflow
 MPMATH_COST = 4000  # a multiplication of mpmath's, in those of doubles
 LONG_NUMBER = 2000  # the bits at which that cost has doubled
@@ -236,9 +237,14 @@ def norm(x: Array) -> Number:
     size = largest(x)
     if size == 0 or not is_finite(size):
         return size
-    with np.errstate(over="ignore"):  # NumPy 1 warns falsely of a subnormal divisor
-        shares = np.abs(x) / size
-    return size * (shares**2).sum() ** 0.5
+    return size * (divided(np.abs(x), size) ** 2).sum() ** 0.5
+
+
+def divided(x: Array, size: Number) -> Array:
+    """x over about its own size. NumPy may form 1 / size, which overflows if that is subnormal."""
+    if not x.dtype.hasobject and size < TINY:
+        x, size = x * LIFT, size * LIFT
+    return np.asarray(x / size)
 
 
 def log10(x: Number) -> float:

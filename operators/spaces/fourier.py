@@ -15,6 +15,7 @@ from infla.operators.numbers import (
     Arithmetic,
     Array,
     Number,
+    divided,
     imag,
     is_complex,
     largest,
@@ -194,7 +195,7 @@ class Fourier(Functions):
 
     def peak(self, c: Array, most: int | None = None) -> tuple[Number, float]:
         size, n = largest(c) or 1, transforms.grid_size(OVERSAMPLING * (len(c) + OVERSAMPLING))
-        heights = np.abs(self.to_values(DOUBLE.array(c / size), n, DOUBLE))
+        heights = np.abs(self.to_values(DOUBLE.array(divided(c, size)), n, DOUBLE))
         at = int(heights.argmax())
         return float(heights[at]) * size, self.place((n - 1 - 2 * at) / n)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from infla.operators.matrices.bands import Band, Row
-from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, largest
+from infla.operators.numbers import DOUBLE, Arithmetic, Array, Number, divided, largest
 from infla.operators.numbers.domains import Point
 from infla.operators.numbers.errors import ConvergenceError
 from infla.operators.numbers.jit import kernel
@@ -163,7 +163,9 @@ class Legendre(Gegenbauer):
 
     def peak(self, c: Array, most: int | None = None) -> tuple[Number, float]:
         size = largest(c) or 1
-        height, place = transforms.peak(self.to_chebyshev(DOUBLE.array(c / size), DOUBLE), most)
+        height, place = transforms.peak(
+            self.to_chebyshev(DOUBLE.array(divided(c, size)), DOUBLE), most
+        )
         return height * size, place
 
     def row(self, place: float, start: int, stop: int) -> Array:

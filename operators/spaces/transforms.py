@@ -17,6 +17,7 @@ from infla.operators.numbers import (
     Arithmetic,
     Array,
     Number,
+    divided,
     imag,
     is_complex,
     largest,
@@ -113,8 +114,7 @@ def peak(coefficients: Array, most: int | None = None) -> tuple[Number, float]:
         return size, 0.0
     c, unit = coefficients, 1
     if not SINGLE_RANGE[0] < size < SINGLE_RANGE[1]:
-        with np.errstate(over="ignore"):  # NumPy 1 warns falsely of a subnormal divisor
-            c, unit = coefficients / size, size
+        c, unit = divided(coefficients, size), size
     c = DOUBLE.array(c) if c.dtype.hasobject else c
     if n <= TABULATED:
         heights = np.abs(c.dot(_waves(TABULATED if 2 * n > TABULATED else TABULATED // 2)[:n]))

@@ -14,11 +14,13 @@ from infla import (
     ConvergenceError,
     Derivative,
     Evaluation,
+    Fourier,
     Fredholm,
     Fun,
     Fun2,
     IllPosedError,
     Integral,
+    Legendre,
     Volterra,
     dirichlet,
     eigs,
@@ -241,3 +243,20 @@ def test_a_spline_in_newtons_method():
     a, x = Fun(CubicSpline(knots, np.sin(5 * knots)), (0, 1)), Fun.identity((0, 1))
     u = solve(lambda x, u: u.diff(2) + a * u**2, 2 + a * (x * x - x) ** 2, dirichlet(0))
     assert abs(u(0.37) - 0.37 * (0.37 - 1)) <= u.report.error < 1e-14
+
+
+def test_a_long_complex_wave_has_an_estimate_and_warns():
+    with pytest.warns(AccuracyWarning, match="above tol"):
+        u = solve(Derivative() - 1e5j, 0, dirichlet(left=1), domain=(0, 1), tol=1e-14)
+    assert abs(u(1) - np.exp(1e5j)) < u.report.error < 1e-9
+
+
+@pytest.mark.parametrize("space", [None, Legendre(), Fourier()])
+def test_complex_functions_of_subnormal_size(space):
+    f = Fun(lambda x: 1e-310j * np.cos(np.pi * x), space=space)
+    assert f.norm() == pytest.approx(1e-310, rel=1e-10, abs=0)
+
+
+def test_an_error_that_is_not_a_number_counts_as_infinite():
+    report = solve(Derivative(), 0, dirichlet(left=1)).report
+    assert report._with([0, math.nan, 0], 1).error == math.inf

@@ -286,3 +286,15 @@ def test_derivative_conditions_at_any_scale(side):
         Derivative(2), 0, dirichlet(left=0) + neumann(right=1), domain=(0, side), method="galerkin"
     )
     assert u(side) == pytest.approx(side, rel=1e-14, abs=0)
+
+
+def test_gmres_that_ends_at_its_rounding_needs_no_lu(monkeypatch):
+    def wave(x, y):
+        return np.sin(9 * pi * x) * np.sin(25 * pi * y)
+
+    monkeypatch.delattr("infla.solvers.plane.structured._sparse_lu")
+    bc = dirichlet(0) + [(side @ Derivative(2), 0) for side, _ in dirichlet(0)]
+    L, value = (Dx**2 + 1e-3 * Dy**2) ** 2, (81.625 * pi**2) ** 2
+    u = solve(L, wave, bc, domain=((0, 1), (0, 1)), n=(100, 90))
+    x, y = np.meshgrid(*[np.linspace(0, 1, 41)] * 2)
+    assert np.abs(u(x, y) - wave(x, y) / value).max() < u.report.error < 1e-8 / value

@@ -29,6 +29,7 @@ from infla.operators.numbers import (
     Array,
     Number,
     RangeError,
+    divided,
     largest,
     padded,
     summed,
@@ -225,7 +226,7 @@ class Solver:
         if SAFE[0] < unit < SAFE[1] or not unit or not self.arithmetic.is_double:
             unit = 1
         else:
-            f, u, doubt = f / unit, u / unit, doubt / unit
+            f, u, doubt = (divided(x, unit) for x in (f, u, doubt))
         blocks = self.scheme.blocks(u)
         if (count := len(self.problem.rows)) > self.qr.matrix.top:
             slip = uncertainty.basis_doubt(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import TypeAlias
@@ -9,9 +10,10 @@ from typing import TypeAlias
 import numpy as np
 import scipy
 
+from infla.adaptive.estimate import PROBE_TOLERANCE
 from infla.adaptive.progress import tick
 from infla.operators.matrices.bands import Sparse
-from infla.operators.numbers import Array, largest
+from infla.operators.numbers import Array, divided, largest, norm
 from infla.operators.numbers.errors import ConvergenceError
 from infla.solvers.plane.sylvester import Pairs, ResonanceError, Sylvester, row_sizes
 from infla.solvers.plane.triangular import diagonals_in
@@ -98,6 +100,14 @@ def _direct(pairs: Pairs) -> Solver:
     return Sylvester(pairs) if len(pairs) <= 2 else _sparse_lu(pairs)
 
 
+def is_at_floor(recurred: float, actual: float) -> bool:
+    """Whether only rounding keeps GMRES from its tolerance, by its own residual and the true one.
+
+    An LU would then gain little, at many times the cost.
+    """
+    return recurred <= KRYLOV_TOLERANCE and actual <= PROBE_TOLERANCE
+
+
 class Iteration:
     """GMRES on P^-1 A for a simpler P, or on the adjoint of that; a sparse LU if it fails."""
 
@@ -123,14 +133,17 @@ class Iteration:
         )
         operator = scipy.sparse.linalg.LinearOperator((f.size, f.size), step, dtype=dtype)
         length = int(min(RESTART, MAX_ENTRIES // f.size))
+        right, residuals = divided(start.astype(dtype), unit), [math.inf]
         y, info = scipy.sparse.linalg.gmres(
             operator,
-            start.astype(dtype) / unit,
+            right,
             rtol=KRYLOV_TOLERANCE,
             restart=length,
             maxiter=2,
+            callback=residuals.append,
+            callback_type="pr_norm",
         )
-        if info:
+        if info and not is_at_floor(min(residuals), norm(right - step(y)) / norm(right)):
             raise ResonanceError
         return np.asarray((simple(y) if adjoint else y.reshape(f.shape)) * unit)
 
