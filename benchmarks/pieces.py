@@ -59,7 +59,7 @@ def layers():
 def rational():
     ours, *theirs = best_times(
         lambda: solve(lambda x, u: u.diff() + u / (5e4 * x**2 + 1), bc=dirichlet(left=1)),
-        *(lambda tol=tol: with_solve_bvp.rational(False, tol) for tol in (3e-9, 1e-10)),
+        *(lambda tol=tol: with_solve_bvp.rational(5e4, False, tol) for tol in (3e-9, 1e-10)),
         repeats=30,
     )
     print(f"u' + u / (5e4 x^2 + 1) = 0, as written: {ours * 1e3:.1f} ms")

@@ -250,6 +250,8 @@ def lift(x: Direction, y: Direction, lifts: list[Array], across_x: Array, across
     corners = np.where(x_yields, from_y, from_x)
 
     def spikes(rows: Array, miss: Array) -> Array:
+        if not miss.any():
+            return np.zeros((len(miss), rows.shape[1]))
         taper = np.cos(np.linspace(0, np.pi / 2, rows.shape[1], endpoint=False))
         taper[0] /= 2**0.5
         unit = np.abs(rows * taper).max(axis=1)

@@ -248,13 +248,12 @@ def sparse(band: Band, rows: range, columns: range) -> Sparse:
     """A block of a band in double precision, as a SciPy CSR array."""
     if band.width > max(WIDE, len(columns)):
         return scipy.sparse.csr_array(band.block(rows, columns))
-    entries = band.diagonals(rows.start, rows.stop)
-    d, i = np.nonzero(entries)
+    entries = band.diagonals(rows.start, rows.stop).T
+    i, d = np.nonzero(entries)
     j = i + d + (rows.start - band.lower - columns.start)
     kept = (j >= 0) & (j < len(columns))
-    return scipy.sparse.csr_array(
-        (entries[d, i][kept], (i[kept], j[kept])), (len(rows), len(columns))
-    )
+    starts = np.searchsorted(i[kept], np.arange(len(rows) + 1))
+    return scipy.sparse.csr_array((entries[i, d][kept], j[kept], starts), (len(rows), len(columns)))
 
 
 def vector_block(vector: Array, rows: range, arithmetic: Arithmetic) -> Array:

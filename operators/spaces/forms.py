@@ -60,16 +60,15 @@ class Form:
 
     def sparse(self, rows: int, columns: int) -> Sparse:
         """The top left corner as a SciPy CSR array. The precision must be double."""
-        matrix = scipy.sparse.csr_array((rows, columns))
-        if rows and columns:
-            for band in self.bands:
-                matrix = matrix + sparse(band, range(rows), range(columns))
-            for column, row in self.ranks:
-                entries = vector_block(column, range(rows), self.arithmetic)[:, None]
-                matrix = matrix + scipy.sparse.csr_array(entries) @ scipy.sparse.csr_array(
-                    row(0, columns)[None]
-                )
-        return matrix
+        if not rows or not columns or not (self.bands or self.ranks):
+            return scipy.sparse.csr_array((rows, columns))
+        parts = [sparse(band, range(rows), range(columns)) for band in self.bands]
+        for column, row in self.ranks:
+            entries = vector_block(column, range(rows), self.arithmetic)[:, None]
+            parts.append(
+                scipy.sparse.csr_array(entries) @ scipy.sparse.csr_array(row(0, columns)[None])
+            )
+        return sum(parts[1:], parts[0])
 
     def apply(self, u: Array) -> Array:
         """The whole product with a finite vector."""
