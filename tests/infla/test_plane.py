@@ -298,3 +298,11 @@ def test_gmres_that_ends_at_its_rounding_needs_no_lu(monkeypatch):
     u = solve(L, wave, bc, domain=((0, 1), (0, 1)), n=(100, 90))
     x, y = np.meshgrid(*[np.linspace(0, 1, 41)] * 2)
     assert np.abs(u(x, y) - wave(x, y) / value).max() < u.report.error < 1e-8 / value
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (2, 1), (7, 12)])
+def test_zero_data_do_not_hide_a_resonance(m, n):
+    value, square = (m * m + n * n) * pi**2, ((0, 1), (0, 1))
+    with pytest.warns(AccuracyWarning, match="singular"):
+        assert solve(LAPLACIAN + value, 0, dirichlet(0), domain=square).report.error == math.inf
+    assert solve(LAPLACIAN + (value + 1e-4), 0, dirichlet(0), domain=square).report.error == 0

@@ -65,6 +65,9 @@ class Extension(Refinement):
         for _ in range(2):  # the first steps only grow the tails, and show no contraction
             super()._iterate(options, growth)
 
+    def _contraction(self, growth: Number) -> Number:
+        return 1  # no residual would show a forecast to be wrong
+
     def _measure(self) -> None:
         first = self.first
         self.data, self.rounding, self.spread = first.data, first.rounding, first.spread

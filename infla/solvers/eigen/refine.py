@@ -112,12 +112,16 @@ class Refinement:
             self.small = small.inverse(images.dot(self.basis.conj().T)).dot(onto)
             moved = largest(old - onto.dot(self.basis))
             expected, growth = growth, min(map(norm, images))
-            contraction = 1 / (growth * self.gap)
+            contraction = self._contraction(growth)
             if expected < FORESEEN * growth and is_still(
                 moved, before, contraction, self.arithmetic.eps
             ):
                 break
             before = moved
+
+    def _contraction(self, growth: Number) -> Number:
+        """What a step leaves of the other modes, beside a cluster that it magnifies by `growth`."""
+        return 1 / (growth * self.gap)
 
     def _measure(self) -> None:
         """How far H may be off, and how far the basis."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ from infla.adaptive.estimate import Parts, magnification
 from infla.adaptive.progress import tick
 from infla.functions.bivariate import height
 from infla.functions.fun import Data
-from infla.functions.fun2 import Fun2, blur, total
+from infla.functions.fun2 import Fun2, blur, signs, total
 from infla.operators.algebra.base import Operator
 from infla.operators.matrices.bands import Sparse
 from infla.operators.numbers import DOUBLE, Array, whole
@@ -155,6 +156,17 @@ def _fixed(problem: PlaneProblem, options: Options) -> tuple[Trial, float]:
     return trial, truncation
 
 
+def _is_resonant(problem: PlaneProblem, shape: tuple[int, int]) -> bool:
+    """Whether generic data show a resonance, which a zero solution has no rounding to show."""
+    other, generic = copy.copy(problem), signs((SMOOTH, SMOOTH), 0)
+    other.f = Fun2._of(generic, problem.rectangle, 0 * generic)
+    try:
+        trial = _solved(other, shape)
+    except ResonanceError:
+        return True
+    return not magnification(trial.estimate.parts, trial.size, trial.size) < math.inf
+
+
 def _result(trial: Trial, truncation: float, errors: Parts, options: Options) -> Solution2:
     system, x, size, problem = trial.system, trial.x, trial.size, trial.system.problem
     budget = max((options.tol or 0) * CUT_SHARE, DOUBLE.eps / 4) * size
@@ -183,7 +195,10 @@ def solve_on_rectangle(
     problem = PlaneProblem(L, f, bc, domain, options.tol)
     try:
         trial, truncation = (_adaptive if options.n is None else _fixed)(problem, options)
-        return [_result(trial, truncation, trial.errors, options)]
+        errors = trial.errors
+        if not trial.size and _is_resonant(problem, trial.system.shape):
+            errors = Parts(math.inf, 0, 0, 0)
+        return [_result(trial, truncation, errors, options)]
     except ResonanceError:
         raise _resonance() from None
 
