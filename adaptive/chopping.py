@@ -75,7 +75,7 @@ def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = Fals
     sizes, level = np.abs(coefficients), log10(tol)
     if len(sizes) < SHORTEST and not ends:
         return None
-    top = sizes[sizes.argmax()] if len(sizes) else 0
+    top = largest(sizes)
     if top == 0 or level >= 0:
         return 1
     # Neither the plateau nor the corner can lie among the entries above tol^(1/3).

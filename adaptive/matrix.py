@@ -34,11 +34,9 @@ from infla.operators.spaces import forms
 from infla.operators.spaces.forms import BlockForm, Form
 
 Parts: TypeAlias = list[tuple[int, Number, Row]]  # of a dense row: an unknown, a factor and its row
-
 FIRST_COLUMNS = 16, 4096  # of a block, in which a dense row is sought: as a rule, and at most
 HEAD = 512  # columns that often hold enough of a solution to dwarf its tail
 TAIL_SHARE = 10  # the last tenth of a solution counts as its tail
-
 LEAST_STRIPE = 256  # rows of a sparse matrix that are made at a time
 
 

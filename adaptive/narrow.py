@@ -54,7 +54,7 @@ def _loaded(matrix: AlmostBanded, rows: range) -> tuple[Array, Array]:
         stretches = [(first, matrix.bands.generate(first, last + 1))]
     for start, bands in stretches:
         for term, (leftmost, _), band in zip(matrix.terms, matrix.reaches, bands):
-            own = span if stride == 1 else share(span, term.row, stride)[0]
+            own, _ = share(span, term.row, stride)
             low, high = max(own.start, start), min(own.stop, start + band.shape[1])
             if band.dtype.kind == "c":
                 entries = entries.astype(complex, copy=False)

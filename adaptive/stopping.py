@@ -86,8 +86,8 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
 
     If the residual has `settled` far below `tol`, a block that has fallen as far is taken to end.
     """
-    blocks, pieces = [abs(u[b::stride]) for b in range(stride)], goal.pieces
-    sizes = [block[block.argmax()] if len(block) else 0 for block in blocks]
+    blocks, pieces = [u[b::stride] for b in range(stride)], goal.pieces
+    sizes = [largest(block) for block in blocks]
     lengths = []
     for b, block in enumerate(blocks):
         unknown = b // pieces
@@ -97,11 +97,11 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
             lengths.append(1)
             continue
         level = negligible / sizes[b]
-        ends = settled and max(block[-4:].tolist()) <= level**DEPTH * sizes[b]
+        ends = settled and largest(block[-4:]) <= level**DEPTH * sizes[b]
         if (length := chop(block, level, ends=ends)) is None:
             return None
         if settled:  # then a plateau is a small part of the solution, and not noise
-            length += support(block[length:] > 4 * negligible)
+            length += support(abs(block[length:]) > 4 * negligible)
         lengths.append(min(length, support(block)))
     return lengths
 

@@ -100,8 +100,11 @@ class WidePanel(Panel):
         rows = slice(self.start, self.stop + self.m)
         b[:, rows] = self._apply(b[:, rows].T, undo).T
 
-    @np.errstate(all="ignore")
     def substitute(self, x: Array, sums: Array, n: int, adjoint: bool = False) -> Number:
+        with np.errstate(all="ignore"):  # as a decorator, NumPy 1's would be shared among threads
+            return self._substituted(x, sums, n, adjoint)
+
+    def _substituted(self, x: Array, sums: Array, n: int, adjoint: bool) -> Number:
         count = min(self.stop, n) - self.start
         own, before = x.T[self.start : self.start + count], x.T[self.top : self.start]
         above, dense, fill = self.above[:, :count], self.dense[:, :count], self.fill[:count]

@@ -475,9 +475,8 @@ class Fun(Elementwise["Fun"]):
         """
         pieces = ufuncs.aligned([self._pieces])[0]
         arithmetic, size = pieces[0].arithmetic, max(np.abs(x.c).max() for x in pieces) or 1
-        total = sum(
-            x.space.inner(divided(x.c, size), divided(x.c, size), arithmetic) for x in pieces
-        )
+        scaled = [(x.space, divided(x.c, size)) for x in pieces]
+        total = sum(space.inner(c, c, arithmetic) for space, c in scaled)
         return arithmetic.export(size * abs(total) ** 0.5)
 
     def to_numpy(self) -> Any:

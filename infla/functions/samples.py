@@ -33,23 +33,17 @@ def on_one_side(z: Number) -> Number:
 
 def rounded(values: Array, eps: Number) -> Array:
     """Samples of one rounding in each value."""
-    return _signed(np.abs(values) * (eps / 2), noise.seed_of(values))
+    signs = noise.pattern(values.size, noise.seed_of(values)).reshape(-1, *values.shape)
+    return np.asarray(signs * (np.abs(values) * (eps / 2)))
 
 
-def _signed(sizes: Array, seed: int) -> Array:
-    return np.asarray(noise.pattern(sizes.size, seed).reshape(-1, *sizes.shape) * sizes)
-
-
-def _own_error(result: Array, operands: Sequence[Array], eps: Number) -> Array:
-    """Samples of a result's rounding, and of the digits that a double too small has lost."""
-    sizes = np.abs(result)
-    samples = _signed(sizes * (eps / 2), noise.seed_of(result))
-    if result.dtype.hasobject or sizes.item(sizes.argmin()) >= TINY:
-        return samples
-    is_small = sizes < TINY
+def _underflow(result: Array, operands: Sequence[Array]) -> Array | float:
+    """The errors of doubles that are too small to have all their digits."""
+    if result.dtype.hasobject or not np.count_nonzero(is_small := np.abs(result) < TINY):
+        return 0
     for x in operands:
         is_small = is_small & (x != 0)
-    return np.asarray(samples + is_small * math.ulp(0))
+    return np.asarray(is_small * math.ulp(0))
 
 
 def constant(x: Number, arithmetic: Arithmetic, dimensions: int) -> Samples:
@@ -70,7 +64,7 @@ def through(
         result = arithmetic.array(arithmetic.apply(ufunc, *values))
         if not tracked:
             return Samples(result)
-        total = _own_error(result, values, arithmetic.eps)
+        total = rounded(result, arithmetic.eps) + _underflow(result, values)
         for i, (_, samples) in enumerate(operands):
             if samples is None:
                 continue

@@ -174,9 +174,7 @@ class Dual(Operand["Dual"], Elementwise["Dual"]):
         if name == "divide" and isinstance(operands[1], Fun) and not self.run.nodes:
             return self * (1 / operands[1])  # the slope needs that too
         self._spend()
-        scalar = self.scalar and all(
-            x.scalar if isinstance(x, Dual) else is_number(x) for x in operands
-        )
+        scalar = all(x.scalar if isinstance(x, Dual) else is_number(x) for x in operands)
         duals = {
             i: x if scalar else x.lifted() for i, x in enumerate(operands) if isinstance(x, Dual)
         }

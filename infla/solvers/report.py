@@ -115,8 +115,8 @@ class Report:
 
         It is infinite when the problem is so ill-conditioned that no digit can be trusted.
         """
-        parts = self.representation_error, self.truncation_error, self.rounding_error
-        return self._arithmetic.export(sum(map(self._arithmetic.number, parts)))
+        total = sum(map(self._arithmetic.number, self._parts.values()))
+        return self._arithmetic.export(total)
 
     @property
     def cond(self) -> Number:

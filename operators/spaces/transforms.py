@@ -287,7 +287,7 @@ def product(a: Array, b: Array, arithmetic: Arithmetic) -> Array:
         result = arithmetic.zeros((b.size // q, p + q - 1), a, b)
         _convolve(
             np.multiply(a, 0.5, dtype=result.dtype),
-            np.array(b, result.dtype, order="C", ndmin=2).reshape(-1, q),
+            np.array(b, result.dtype, order="C").reshape(-1, q),
             result,
         )
         return result.reshape(*b.shape[:-1], -1)

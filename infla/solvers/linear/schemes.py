@@ -49,7 +49,7 @@ class Scheme:
             return [self.basis.products(np.ascontiguousarray(vector))[0]]
         if (stride := self.matrix.stride) > len(vector):
             vector = padded(vector, stride, self.problem.arithmetic)
-        return [vector] if stride == 1 else [vector[b::stride] for b in range(stride)]
+        return [vector[b::stride] for b in range(stride)]
 
 
 @dataclass
@@ -62,11 +62,9 @@ class Gauge:
     def peak(self, vector: Array, most: int | None = None) -> tuple[Number, tuple[int, float]]:
         """The largest absolute value, and its block and its place there."""
         problem, blocks = self.scheme.problem, self.scheme.blocks(vector)
-        first = block = self.unknown * problem.pieces
-        best = problem.spaces[first].peak(blocks[first], most)
-        for b in range(first + 1, first + problem.pieces):
-            best, block = max((best, block), (problem.spaces[b].peak(blocks[b], most), b))
-        return best[0], (block, best[1])
+        own = range(self.unknown * problem.pieces, (self.unknown + 1) * problem.pieces)
+        (size, place), block = max((problem.spaces[b].peak(blocks[b], most), b) for b in own)
+        return size, (block, place)
 
     def row(self, place: tuple[int, float], n: int) -> Array:
         """The row that gives the value at a place that `peak` named."""

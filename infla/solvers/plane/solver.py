@@ -161,10 +161,10 @@ def _is_resonant(problem: PlaneProblem, shape: tuple[int, int]) -> bool:
     other, generic = copy.copy(problem), signs((SMOOTH, SMOOTH), 0)
     other.f = Fun2._of(generic, problem.rectangle, 0 * generic)
     try:
-        trial = _solved(other, shape)
+        _ = _solved(other, shape).errors
     except ResonanceError:
         return True
-    return not magnification(trial.estimate.parts, trial.size, trial.size) < math.inf
+    return False
 
 
 def _result(trial: Trial, truncation: float, errors: Parts, options: Options) -> Solution2:
