@@ -72,18 +72,23 @@ def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = Fals
     >>> chop(1 / np.arange(1, 51)) is None
     True
     """
-    sizes, level = np.abs(coefficients), log10(tol)
+    sizes = np.abs(coefficients)
+    return corner(sizes, sizes[sizes.argmax()] if len(sizes) else 0, tol, ends)
+
+
+def corner(sizes: Array, top: Number, tol: Number, ends: bool) -> int | None:
+    """`chop`, of absolute values whose largest is `top`."""
     if len(sizes) < SHORTEST and not ends:
         return None
-    top = largest(sizes)
-    if top == 0 or level >= 0:
+    if top == 0 or (level := log10(tol)) >= 0:
         return 1
     # Neither the plateau nor the corner can lie among the entries above tol^(1/3).
     head = support(sizes > top * tol ** (1 / 3)) - 1 if len(sizes) > LONG else 0
     if sizes.dtype.hasobject:
         logs = np.maximum(each(log10, sizes[head:] / top).astype(float), 2 * level)
     else:
-        logs = np.log10(np.maximum(sizes[head:] / top, max(float(tol) ** 2, math.ulp(0))))
+        logs = sizes[head:] / top
+        np.log10(np.maximum(logs, max(float(tol) ** 2, math.ulp(0)), out=logs), logs)
     return _corner(logs, head, level, int(ends)) or None
 
 
@@ -96,10 +101,10 @@ def cut(c: Array, size: Number, tol: Number, eps: Number) -> int:
     """Where to cut a resolved series, which is part of a function of this size."""
     if tol and tol > COARSE * eps:
         return within(c, tol * size * TAIL_SHARE)
-    top = largest(c)
-    if not top:
+    sizes = np.abs(c)
+    if not (top := largest(sizes)):
         return 1
-    full = max(chop(c, eps, ends=True) or len(c), support(np.abs(c) > 4 * eps * top))
+    full = max(corner(sizes, top, eps, True) or len(c), support(sizes > 4 * eps * top))
     return min(full, within(c, tol * size * TAIL_SHARE) if tol else len(c), support(c))
 
 

@@ -27,6 +27,9 @@ SAMPLED = 6  # on that of a Fun's few error samples, which may all be small by c
 ROUNDINGS = 2.5  # the multiple of eps by which an entry, or a whole term, may be off
 PROBE_TOLERANCE = 1e-4  # the relative residual to which perturbed problems are solved
 HASTE = 100  # on that, where no resonance can be hidden in the columns that it spares
+LEFT = (
+    10 * HASTE * PROBE_TOLERANCE
+)  # what a correction so solved may leave of its error, with safety
 # A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
 # of a matrix that is singular within rounding give an r near 1, whatever the true error is.
 FEEDBACK = 10
@@ -63,14 +66,14 @@ class Estimate:
     """The errors of the unknowns, and the responses to the residual and to a sampled perturbation.
 
     `excess` is the correction's size over what rounding explains: above 1, it is worth adding.
-    `measured` is its size in each unknown, if the other errors will still hold once it is added.
+    `corrected` are the errors once it is added, if they can be told without a new estimate.
     """
 
     parts: list[Parts]
     correction: Array
     excess: Number
     probe: Array
-    measured: Sequence[Number] = ()
+    corrected: Sequence[Parts] = ()
 
     def times(self, unit: Number, correction: Array) -> Estimate:
         """That of a multiple of the solution, which has this correction."""
@@ -225,7 +228,7 @@ def estimate(
     places = [max(pair, key=lambda peak: peak[0])[1] for pair in peaks]
     rows = [gauge.row(at, len(probe)).conj() for gauge, at in zip(gauges, places)]
     points = rows[0][None] if len(rows) == 1 else np.array(rows)
-    parts, lasting, excess, size = [], [], 0.0, largest(u)
+    parts, corrected, excess, size = [], [], 0.0, largest(u)
     floor = perturbations.arithmetic.eps * size
     for j, g in enumerate(inverse.solve_adjoint(points, n)):
         scatter, operator, data = perturbations.effects(g)
@@ -235,25 +238,7 @@ def estimate(
         excess = max(excess, measured / (feedback + extra * data + floor or np.inf))
         rounding = extra * scatter + MEASURED * measured
         parts.append(Parts(extra * (operator + data), 0, rounding, feedback))
-        lasting += [measured] if extra == 1 and measured <= PROBE_TOLERANCE * size else []
-    return Estimate(parts, correction, excess, probe, lasting if len(lasting) == len(parts) else ())
-
-
-def remeasured(
-    earlier: Estimate,
-    inverse: Inverse[Size, Mass],
-    u: Array,
-    perturbations: Perturbations,
-    gauges: Sequence[Gauge[Place]],
-    n: Size,
-    limit: Size,
-) -> Estimate:
-    """The estimate once an earlier one's correction is added. Only the residual has changed."""
-    b, floor = perturbations.right_sides(0), perturbations.arithmetic.eps * largest(u)
-    (correction,), _, _ = inverse.responses(b, n, limit, HASTE * probe_tolerance(u, gauges))
-    sizes, parts, excess = [gauge.peak(correction)[0] for gauge in gauges], [], 0.0
-    for part, before, measured in zip(earlier.parts, earlier.measured, sizes, strict=True):
-        scatter = part.rounding - MEASURED * before
-        excess = max(excess, measured / (scatter + part.representation + floor or np.inf))
-        parts.append(part._replace(rounding=scatter + MEASURED * measured))
-    return Estimate(parts, correction, excess, earlier.probe)
+        if extra == 1 and measured <= PROBE_TOLERANCE * size:  # then the factors are as accurate
+            corrected.append(parts[-1]._replace(rounding=scatter + MEASURED * LEFT * measured))
+    is_known = len(corrected) == len(parts) and excess * LEFT <= 1
+    return Estimate(parts, correction, excess, probe, corrected if is_known else ())

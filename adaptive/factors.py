@@ -47,7 +47,9 @@ class Factors(AdaptiveQR):
         sizes = matrix.products(arithmetic.zeros(FIRST_COLUMNS + matrix.upper) + 1)[1]
         self.unit = unit = unit_for(largest(sizes))
         entries = {at: x.scaled(unit) for at, x in matrix.equations.entries.items()}
-        conditions = [{j: x.scaled(unit) for j, x in row.items()} for row in matrix.conditions]
+        conditions = [
+            {j: x.scaled(unit) for j, x in row.items()} for row in matrix.border.conditions
+        ]
         scaled = AlmostBanded(replace(matrix.equations, entries=entries), conditions, arithmetic)
         super().__init__(scaled, eager=False, scaled=False)
         self._kind, self._checked, self.width = NarrowPanel, 0, self.m + scaled.upper + 1
@@ -101,7 +103,7 @@ class Factors(AdaptiveQR):
     def r(self, x: Array, adjoint: bool) -> Array:
         """R x, or the first entries of R^H x. Right of its diagonal, R is a band plus W V."""
         n = x.shape[1]
-        band, dense = Triangle(self), self.matrix.dense(0, n)
+        band, dense = Triangle(self), self.matrix.border.dense(0, n)
         fill = self._gathered("triangle", 0, n)[:, self.width :].T * (self.signs(0, n) / self.unit)
         x = x.astype(np.result_type(x, fill))
         whole = Transposed(band, True) if adjoint else band

@@ -75,8 +75,8 @@ class NarrowPanel(Panel):
         m, start = matrix.lower, earlier[-1].stop if earlier else 0
         self.start, self.stop, self.m, self.width = start, stop, m, m + matrix.upper + 1
         fresh = self.fresh = range(start + m if earlier else 0, stop + m)
-        (entries, size), dense = _loaded(matrix, fresh), matrix.dense(start, stop)
-        weights = matrix.weights(fresh, size)
+        (entries, size), dense = _loaded(matrix, fresh), matrix.border.dense(start, stop)
+        weights = matrix.border.weights(fresh, size)
         scale = inverse_scale(size if scaled else size * 0)
         if height < fresh.stop:
             scale[max(int(height) - fresh.start, 0) :] *= 0
@@ -102,12 +102,12 @@ class NarrowPanel(Panel):
 
     @staticmethod
     def entries(matrix: AlmostBanded, n: int) -> int:
-        width = 2 * matrix.lower + matrix.upper + 3 + 2 * len(matrix.rows)
+        width = 2 * matrix.lower + matrix.upper + 3 + 2 * matrix.rank
         return (n + matrix.lower) * width + min(n // matrix.stride, KEPT) * matrix.stored_width
 
     @staticmethod
     def work(matrix: AlmostBanded, n: int) -> float:
-        width = 2 * matrix.lower + matrix.upper + len(matrix.rows)
+        width = 2 * matrix.lower + matrix.upper + matrix.rank
         passes = 2 * matrix.lower / (LANES if matrix.arithmetic.is_double else 1) + COLUMN_COST
         return n * passes * width * matrix.arithmetic.cost
 

@@ -35,6 +35,7 @@ EAGER_SHARE = 10  # past that length, a panel overshoots by a tenth at most
 LONGEST_PANEL = KEPT // 2 - 64  # with its overhang, it fits one stretch of the matrix's store
 LAZY_PANEL, LAZY_SHARE = 20, 6  # likewise, where rows are dear or may overflow far out
 VECTORS, OBJECT_BYTES = 16, 150  # that a solve holds; what an mpmath number takes beside its digits
+DOUBLE_BYTES = 8
 HEADROOM = 9 / 8  # of the columns: room for the estimate's own
 UNRESOLVED = 1 / 100  # of the data: a residual that leaves a response's size unknown
 TURNING = 0.1  # a drift of the rows' balance that may be a turning point, past which series plunge
@@ -109,11 +110,11 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
     @property
     def size(self) -> int:
         """The number of columns factored."""
-        return int(self.panels[-1].stop) if self.panels else 0
+        return self.panels[-1].stop if self.panels else 0
 
     def memory(self, n: int) -> int:
         """About the bytes that n columns take, with the vectors of a solve."""
-        each = self.panels[-1].pivots.itemsize if self.panels else np.dtype(float).itemsize
+        each = self.panels[-1].pivots.itemsize if self.panels else DOUBLE_BYTES
         if not self.arithmetic.is_double:
             each = OBJECT_BYTES + self.arithmetic.bits // 8
         return int((self._kind.entries(self.matrix, n) + VECTORS * n) * each)
@@ -164,7 +165,7 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
 
     def _next_stop(self, start: int) -> int:
         """Where a panel ends. That depends on the matrix alone, so results do not on history."""
-        width = 2 * self.m + self.matrix.upper + 1 + len(self.matrix.rows)
+        width = 2 * self.m + self.matrix.upper + 1 + self.matrix.rank
         count = panel_length(start, self.m, width, self._kind is WidePanel, self.eager)
         return int(min(start + count, self.height))
 
@@ -173,10 +174,10 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
         if index >= len(self.panels):
             with self._lock:
                 while index >= len(self.panels):
-                    stop = self._next_stop(self.size)
+                    stop, work = self._next_stop(start := self.size), self._kind.work
                     self.require(stop)
-                    work = partial(self._kind.work, self.matrix)
-                    spend(work(stop) - work(self.size) + CALL * len(self.matrix.terms))
+                    done = start and work(self.matrix, start)
+                    spend(work(self.matrix, stop) - done + CALL * len(self.matrix.terms))
                     tick(f"n = {stop}")
                     panel = self._kind(self.matrix, self.panels, stop, self.height, self.scaled)
                     self.panels.append(panel)
@@ -229,7 +230,7 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
     def _substituted(self, x: Array, n: int, adjoint: bool = False) -> Array:
         """`substitute`, in place on a workspace."""
         panels = self.covering(n)
-        sums = self.arithmetic.zeros((len(x), len(self.matrix.rows)), x)
+        sums = self.arithmetic.zeros((len(x), self.matrix.rank), x)
         total = 0
         try:
             for panel in panels if adjoint else reversed(panels):
@@ -253,13 +254,16 @@ class AdaptiveQR(Inverse[int, AlmostBanded]):
             sweep.advance()
         sizes = [sweep.residual(0, i) for i in range(len(b))]
         levels = [tol * max(size, sizes[0]) for size in sizes]
-        while any(sweep.residual(sweep.stop, i) > level for i, level in enumerate(levels)):
-            if (stop := sweep.stop) >= limit or not self.has_room(stop):
+        while True:
+            stop, needed = sweep.stop, n
+            for i, level in enumerate(levels):
+                needed = sweep.first_below(level, needed, i)
+            if needed <= stop:
+                return sweep.finish(needed), needed, True
+            if stop >= limit or not self.has_room(stop):
                 resolved = sweep.residual(stop) <= sizes[0] * UNRESOLVED
                 return sweep.finish(stop), stop, resolved
             sweep.advance()
-        n = max(sweep.first_below(level, n, i) for i, level in enumerate(levels))
-        return sweep.finish(n), n, True
 
     def solve_adjoint(self, e: Array, n: int) -> Array:
         g = self._substituted(self._workspace(e, n), n, adjoint=True)
@@ -275,9 +279,10 @@ def _last_above(s: Array, level: Number, start: int, stop: int) -> int:
     """The least n from `start` on for which s[n:stop] has a norm of at most `level`."""
     total = 0.0
     for i in range(stop - 1, start - 1, -1):
-        share = abs(s[i]) / level
-        total += share * share
-        if total > 1:
+        size = abs(s[i])
+        if 0 < size <= level:
+            total += (size / level) ** 2
+        if total > 1 or not size <= level:
             return i + 1
     return start
 
@@ -321,7 +326,6 @@ class Sweep:
         return norm(self.s[index, n : self.stop + self.qr.m])
 
     def first_below(self, level: Number, start: int, index: int = 0) -> int:
-        """The least n from `start` on with a residual of at most `level`; else `stop`."""
-        if level == 0 or start >= self.stop:
-            return min(start, self.stop)
+        """The least n from `start` on with a residual of at most `level`; past `stop`, if none."""
+        return _last_above(self.s[index], level * 1.0, start, self.stop + self.qr.m)
         return min(_last_above(self.s[index], level, start, self.stop + self.qr.m), self.stop)

@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
-from infla.adaptive.chopping import SHORTEST, chop
+import numpy as np
+
+from infla.adaptive.chopping import SHORTEST, corner
 from infla.adaptive.decay import forecast
 from infla.adaptive.qr import AdaptiveQR, SingularError, Sweep, singular_corner
 from infla.operators.numbers import Array, Number, largest, log10, norm, support
@@ -18,7 +20,8 @@ DEPTH, DEEPER = 7 / 6, 1 / 6  # powers of tol: where the chopping rule looks, an
 MARGIN = 100  # by which the residual falls below that, as the coefficients lag behind it
 EXACT_LEAN = 16  # times tol: what the tail of a settled solution may add to a condition
 HOPELESS_LEAN = 8, 256  # times k, and rows of each block: a size at which a lean will stay
-RETRY = 8  # n grows by an eighth before the rule is tried again
+ENDING = 4  # coefficients of each block, which show that it has ended whatever its symmetry
+RETRY = 8  # from the second time on, n grows by an eighth before the rule is tried again
 TINY_DATA, LEAST_EXPONENT = 1e-200, -1000  # below which targets underflow; and the most to lift
 
 
@@ -86,22 +89,22 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
 
     If the residual has `settled` far below `tol`, a block that has fallen as far is taken to end.
     """
-    blocks, pieces = [u[b::stride] for b in range(stride)], goal.pieces
-    sizes = [largest(block) for block in blocks]
-    lengths = []
+    whole, pieces, lengths = np.abs(u), goal.pieces, []
+    blocks = [whole[b::stride] for b in range(stride)]
+    sizes = [block[block.argmax()] if len(block) else 0 for block in blocks]
     for b, block in enumerate(blocks):
-        unknown = b // pieces
+        unknown, size = b // pieces, sizes[b]
         scales = [*sizes[unknown * pieces :][:pieces], *goal.reference[unknown : unknown + 1]]
         negligible = goal.tol * max(scales)
-        if sizes[b] <= negligible:
+        if size <= negligible:
             lengths.append(1)
             continue
-        level = negligible / sizes[b]
-        ends = settled and largest(block[-4:]) <= level**DEPTH * sizes[b]
-        if (length := chop(block, level, ends=ends)) is None:
+        level = negligible / size
+        ends = settled and max(block[-ENDING:].tolist()) <= level**DEPTH * size
+        if (length := corner(block, size, level, ends)) is None:
             return None
         if settled:  # then a plateau is a small part of the solution, and not noise
-            length += support(abs(block[length:]) > 4 * negligible)
+            length += support(block[length:] > 4 * negligible)
         lengths.append(min(length, support(block)))
     return lengths
 
@@ -114,9 +117,15 @@ class Verdict(Enum):
     REFUSE = "at every size, it meets its conditions only through its tail"
 
 
-def is_worth_chopping(residual: Number, goal: Goal) -> bool:
-    """Whether a relative residual is low enough to be a stall on a solution that is resolved."""
-    return bool(residual <= max(goal.tol**0.5, goal.noise))
+def is_worth_chopping(residual: Number, growth: Number, goal: Goal) -> bool:
+    """Whether a relative residual is low enough to be a stall on a solution that is resolved.
+
+    `growth` is the size of the last trial over that of the data, or 0 before the first. It tells
+    which residual `verdict` would accept. With rows to spare, a trial may also end in a refusal.
+    """
+    is_low = residual <= max(goal.tol**0.5, goal.noise)
+    may_pass = residual <= growth * STALL * max(goal.tol, goal.noise)
+    return bool(is_low and (may_pass or not growth or goal.overdetermined))
 
 
 def verdict(residual: Number, lean: Number, settled: bool, is_long: bool, goal: Goal) -> Verdict:
@@ -154,14 +163,14 @@ def _limit_reached(sweep: Sweep, goal: Goal, data: Number, target: Number) -> st
     return ""
 
 
-def _judged(outcome: Outcome, goal: Goal, data: Number, settled: bool) -> Verdict:
+def _judged(outcome: Outcome, goal: Goal, size: Number, settled: bool) -> Verdict:
     if outcome.lengths is None:
         return Verdict.GROW
     matrix, u, (times, rows) = outcome.sweep.qr.matrix, outcome.u, HOPELESS_LEAN
-    size, k = max(data, norm(u)), max(outcome.lengths) * matrix.stride
+    k = max(outcome.lengths) * matrix.stride
     exact = settled and not goal.overdetermined and not goal.reference
-    lean = matrix.lean(u, k, size * goal.tol if exact else size)
-    residual = outcome.sweep.residual(len(u)) / (size or 1)
+    lean = matrix.border.lean(u, k, size * goal.tol if exact else size)
+    residual = 0 if settled else outcome.sweep.residual(len(u)) / (size or 1)
     return verdict(residual, lean, settled, len(u) >= times * k + rows * matrix.stride, goal)
 
 
@@ -183,28 +192,35 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
         qr.require_time(start, repeated=bool(goal.reference))
     sweep.reach(start)
     data = max([sweep.residual(0), *goal.reference])
-    target = data * goal.tol**DEPTH / MARGIN
+    target, growth, tries = data * goal.tol**DEPTH / MARGIN, 0, 0
     while True:
-        failure, n = _limit_reached(sweep, goal, data, target), min(sweep.stop, max_n)
-        full, residual = n, sweep.residual(n)
-        if settled := residual <= target:
-            n = min(n, -(-sweep.first_below(target, start) // stride) * stride)
-        if settled or failure or (n >= checkpoint and is_worth_chopping(residual / data, goal)):
+        n = full = min(sweep.stop, max_n)
+        least, failure = sweep.first_below(target, min(start, n)), ""
+        if settled := least <= n:
+            n = min(n, (ENDING - -least // stride) * stride)
+        else:
+            failure = _limit_reached(sweep, goal, data, target)
+        is_due = not settled and n >= checkpoint
+        if (
+            settled
+            or failure
+            or (is_due and is_worth_chopping(sweep.residual(n) / data, growth, goal))
+        ):
             u = qr.substitute(sweep.s, n)[0]
-            outcome = Outcome(
-                u, chop_each(u, stride, goal, settled) if len(f) <= n else None, sweep
-            )
-            match _judged(outcome, goal, data, settled):
+            lengths = chop_each(u, stride, goal, settled) if len(f) <= n else None
+            outcome, size = Outcome(u, lengths, sweep), max(data, norm(u))
+            match _judged(outcome, goal, size, settled):
                 case Verdict.ACCEPT:
                     return outcome
                 case Verdict.REFUSE:
                     return replace(outcome, failure="at any size")
-                case Verdict.GROW if failure and n == full:
-                    return replace(outcome, failure=failure)
-            checkpoint = 2 * n
+            failure = failure or (_limit_reached(sweep, goal, data, target) if settled else "")
+            if failure and n == full:
+                return replace(outcome, failure=failure)
+            checkpoint, growth = 2 * n, size / (data or 1)
             if settled:  # the coefficients lag behind the residual
-                target = target * goal.tol**DEEPER
-                start = full if failure else n + max(n // RETRY, 4 * stride)
+                target, tries = target * goal.tol**DEEPER, tries + 1
+                start = full if failure else n + max(n // RETRY * (tries > 1), stride)
                 if start <= sweep.stop:
                     continue
         start = max(start, sweep.stop)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
@@ -20,29 +19,29 @@ class Store(Generic[Stretch]):
     """Consecutive stretches of something infinite.
 
     The first ones are kept. Later ones are generated each time, which costs less than the fresh
-    memory that they would take.
+    memory that they would take. What is kept is replaced whole, so threads need no lock.
     """
 
     def __init__(self, generate: Callable[[int, int], Stretch]) -> None:
-        self.generate, self.lock = generate, threading.Lock()
-        self.starts: list[int] = [0]
-        self.data: list[Stretch] = []
+        self.generate = generate
+        self.kept: tuple[list[int], list[Stretch]] = [0], []
 
     def cover(self, start: int, stop: int) -> Iterable[tuple[int, Stretch]]:
         """The stretches that meet a range, each with its first index."""
-        if self.starts[-1] < stop:
-            with self.lock:
-                if (end := self.starts[-1]) < min(stop, KEPT):
-                    self.data.append(self.generate(end, last := min(stop, 2 * KEPT)))
-                    self.starts.append(last)
-        if start < stop <= self.starts[1]:
-            return ((0, self.data[0]),)
-        return self._stretches(self.starts.copy(), start, stop)
+        starts, data = self.kept
+        if (end := starts[-1]) < stop and end < KEPT:
+            last = min(stop, 2 * KEPT)
+            self.kept = starts, data = [*starts, last], [*data, self.generate(end, last)]
+        if start < stop <= starts[1]:
+            return ((0, data[0]),)
+        return self._stretches(starts, data, start, stop)
 
-    def _stretches(self, starts: list[int], start: int, stop: int) -> Iterator[tuple[int, Stretch]]:
+    def _stretches(
+        self, starts: list[int], data: list[Stretch], start: int, stop: int
+    ) -> Iterator[tuple[int, Stretch]]:
         for index in range(bisect_right(starts, start) - 1, len(starts) - 1):
             if starts[index] < stop:
-                yield starts[index], self.data[index]
+                yield starts[index], data[index]
         for first in range(max(start, starts[-1]), stop, KEPT // 2):
             yield first, self.generate(first, min(first + KEPT // 2, stop))
 

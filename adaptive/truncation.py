@@ -34,7 +34,7 @@ def truncations(
         (response,), n, resolved = qr.responses(beyond, n, limit, tol)
         if not resolved:
             break
-        if qr.matrix.lean(response, 0, largest(response)) <= PROBE_TOLERANCE:
+        if qr.matrix.border.lean(response, 0, largest(response)) <= PROBE_TOLERANCE:
             return [MEASURED * gauge.peak(response)[0] for gauge in gauges]
         n += n // 2
     return [np.inf] * len(gauges)

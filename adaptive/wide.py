@@ -44,7 +44,7 @@ class WidePanel(Panel):
         self.start, self.stop, self.m = start, stop, m
         fresh = self.fresh = range(start + m if earlier else 0, stop + m)
         size = matrix.row_sizes(fresh)
-        weights = padded(matrix.weights(fresh, size), len(fresh), DOUBLE)
+        weights = padded(matrix.border.weights(fresh, size), len(fresh), DOUBLE)
         self.scale: Array = inverse_scale(size if scaled else size * 0)
         if height < fresh.stop:
             self.scale[max(int(height) - fresh.start, 0) :] = 0
@@ -55,7 +55,7 @@ class WidePanel(Panel):
         reaching = [p for p in earlier if p.stop + m > start - matrix.upper]
         self.top = max(min([start - matrix.upper, *(p.start for p in reaching)]), 0)
         scales = [p.scale for p in earlier if p.fresh.stop > self.top]
-        self.dense = matrix.dense(start, stop)
+        self.dense = matrix.border.dense(start, stop)
         block = matrix.band_block(range(self.top, stop + m), range(start, stop))
         kind = np.result_type(block, fill, self.dense, *(p.vectors for p in earlier[-1:]))
         block = block.astype(kind, order="F", copy=False)
@@ -77,7 +77,7 @@ class WidePanel(Panel):
         reach = matrix.lower + matrix.upper + 2 * OVERHANG
         above = n * n // 2 if n < reach else reach * (n - reach // 2)
         return above + n * (
-            matrix.lower + 2 * OVERHANG + len(matrix.rows) * (2 + 2 * matrix.lower // REFLECTIONS)
+            matrix.lower + 2 * OVERHANG + matrix.rank * (2 + 2 * matrix.lower // REFLECTIONS)
         )
 
     @staticmethod

@@ -131,7 +131,7 @@ def qr(
     has_conditions = bool(bc) or domain is not None
     source = Factored(posed(operator, 0, bc, domain), has_conditions)
     return cast(OnSequences, Factor(source, "Q")), cast(
-        OnSequences, Factor(source, "R", bool(source.factors().matrix.rows))
+        OnSequences, Factor(source, "R", bool(source.factors().matrix.rank))
     )
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from infla.adaptive.border import Border
 from infla.adaptive.matrix import AlmostBanded
 from infla.functions.construct import represented
 from infla.functions.fun import Data, Fun, as_fun
@@ -24,13 +26,12 @@ from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.expressions import joined
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, given, largest, show
+from infla.operators.numbers import Arithmetic, Array, Number, given, largest, show
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, common_mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
-from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Pieces, Series, Tracking, checked
 from infla.operators.spaces.space import Space, sequences
 from infla.problems.conditions import Conditions, Periodic, count_error, parsed
@@ -40,6 +41,7 @@ from infla.vectors.tails import as_series
 from infla.vectors.vector import Vector, as_vector
 
 MAX_BLOCKS = 2000  # unknowns times pieces
+BORDERS = 8  # that are cached; one holds at most half a megabyte for each condition, in double
 NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
 Posed: TypeAlias = tuple[Operator, Conditions, "Setting"]
 STEP = 100  # times its error: a jump of the data that is not rounding
@@ -148,7 +150,7 @@ def fitted(conditions: Conditions, highest: list[int]) -> tuple[list[Operator], 
     functionals: list[Operator] = []
     sources: list[Origin] = []
     for index, (functional, value) in enumerate(conditions):
-        if any(getattr(x, "axis", "x") == "y" for x in functional._walk()):
+        if "y" in [getattr(x, "axis", "x") for x in functional._walk()]:
             raise DomainError("bottom= and top= are sides of a rectangle. Use left= or right=.")
         if isinstance(functional, Periodic) and type(value) is int and value == 0:
             for j, order in enumerate(highest):
@@ -184,6 +186,18 @@ def highest_orders(operator: Operator, setting: Setting) -> list[int]:
     return structure_of(grid, spaces, block_form(grid, spaces * count, spaces * count)).highest
 
 
+def _border(rows: list[Grid], spaces: list[Space]) -> Border:
+    """The dense rows of some conditions."""
+    forms = [{j: rules.lower(x, spaces[j]) for (_, j), x in row.items()} for row in rows]
+    return Border(forms, [], len(spaces), working())
+
+
+@lru_cache(BORDERS)
+def _border_at(ends: tuple[tuple[int, int], ...], space: Space, _: Arithmetic) -> Border:
+    """Those of derivatives at the ends. They hold no data, so steps and sweeps share them."""
+    return _border([{(0, 0): End(*x)} for x in ends], [space])
+
+
 class Problem:
     """L and the conditions' functionals, on a mesh or on sequences, at the working precision.
 
@@ -197,6 +211,8 @@ class Problem:
         For each condition, the index of the user's value that it takes, or its own value.
     is_overdetermined
         Whether the matrix may have more rows than its columns can meet.
+    has_only_ends
+        Whether every condition is one derivative of the one unknown at an end.
     matrix
         The ultraspherical discretisation, with the conditions on top.
     """
@@ -232,13 +248,14 @@ class Problem:
         self.is_overdetermined = not self.structure.regular and (
             self.has_spare_conditions or self.structure.order is not None
         )
-        self.conditions: list[dict[int, Form]] = [
-            {j: rules.lower(part, self.spaces[j]) for (_, j), part in row.items()}
-            for row in self.rows
-        ]
-        self.matrix = AlmostBanded(self.equations, self.conditions, self.arithmetic)
-        ends = {(x.end, x._order) for x in self.functionals if isinstance(x, End)}
-        if len(ends) < stated:  # different derivatives at the ends are independent
+        ends = tuple([(x.end, x._order) for x in self.functionals if isinstance(x, End)])
+        self.has_only_ends = len(ends) == len(self.rows) and len(self.spaces) == 1
+        if self.has_only_ends:
+            border = _border_at(ends, self.spaces[0], self.arithmetic)
+        else:
+            border = _border(self.rows, self.spaces)
+        self.matrix = AlmostBanded(self.equations, border, self.arithmetic)
+        if len(set(ends)) < stated:  # different derivatives at the ends are independent
             require_independent(self.matrix, stated)
 
     def _lay_out(self, operator: Operator) -> None:

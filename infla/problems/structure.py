@@ -183,7 +183,7 @@ def require_independent(matrix: AlmostBanded, count: int) -> None:
     """Raise if one of the first `count` conditions is a combination of those before it."""
     share = -(-count // matrix.stride)
     for columns in (FEW_COLUMNS + 2 * share, 2 + share, MANY_COLUMNS) if count else ():
-        rows = matrix.dense(0, columns * matrix.stride)[:count]
+        rows = matrix.border.dense(0, columns * matrix.stride)[:count]
         for axis in (1, 0):
             size = np.abs(rows).max(axis=axis, keepdims=True)
             rows = rows / np.where(size != 0, size, 1)

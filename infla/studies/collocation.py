@@ -63,7 +63,7 @@ class Collocation:
         for order in range(max(terms) + 1):
             power = power @ slope if order else power
             body = body + chebval(self.points, terms.get(order, [0]))[:, None] * power
-        self.matrix = np.vstack([problem.matrix.dense(0, n)[:top] @ transform, body])
+        self.matrix = np.vstack([problem.matrix.border.dense(0, n)[:top] @ transform, body])
         self.scale = inverse_scale(np.abs(self.matrix).max(axis=1))
 
     def right_side(self, sides: list[Series], values: list[Series]) -> Array:

@@ -25,7 +25,7 @@ def scheme(problem: Problem) -> Scheme:
     def leading(start: int, stop: int) -> Array:
         return vector_block(basis.gains, range(start, stop), arithmetic)
 
-    basis = Recombination(lambda i, j: problem.matrix.dense(i, j)[:count], count, arithmetic)
+    basis = Recombination(lambda i, j: problem.matrix.border.dense(i, j)[:count], count, arithmetic)
     form = problem.equations.entries[0, 0]
     source, target = form.domain, form.range
     lowered = forms.banded(target, target, Diagonals({-count: arithmetic.number(1)}, arithmetic))

@@ -42,11 +42,11 @@ class RoundedSystem:
         matrix, space = solver.scheme.matrix, Sequences()
 
         def row(q: int, start: int, stop: int) -> Array:
-            return FINE.array(matrix.dense(start, stop)[q])
+            return FINE.array(matrix.border.dense(start, stop)[q])
 
         ranks = [
-            (FINE.array(matrix.left[matrix.top * (q >= matrix.top) :, q]), partial(row, q))
-            for q in range(len(matrix.rows))
+            (FINE.array(matrix.border.left[matrix.top * (q >= matrix.top) :, q]), partial(row, q))
+            for q in range(matrix.rank)
         ]
         one = FINE.array([1])
         conditions = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ Row: TypeAlias = Callable[[int, int], Array]  # entries start to stop of an infi
 WIDE = 320  # diagonals, beyond which dense blocks are a better unit of work than band rows
 CHUNK = 2**18  # entries generated at a time
 STRIPE = 128  # columns of a wide band that are made dense at a time
+FIRST_ROWS, SHAPES = 512, 128  # that a band with no data in it keeps; and how many such are cached
 Sparse: TypeAlias = "scipy.sparse.csr_array"
 
 
@@ -136,6 +138,25 @@ class Unit(Diagonals):
         super().__init__({0: arithmetic.number(1)}, arithmetic)
 
 
+class Universal(Band):
+    """A matrix with no user's number in it, such as S or D, which problems of one shape share.
+
+    In double it keeps its first rows.
+    """
+
+    def __init__(self, band: Band) -> None:
+        super().__init__(band.lower, band.upper, band.arithmetic)
+        self.band, self.step = band, band.step
+        self._first: Array | None = None
+
+    def diagonals(self, start: int, stop: int) -> Array:
+        if stop > FIRST_ROWS or self.width > WIDE or not self.arithmetic.is_double:
+            return self.band.diagonals(start, stop)
+        if self._first is None:
+            self._first = self.band.diagonals(0, FIRST_ROWS)
+        return self._first[:, start:stop].copy()
+
+
 class Rescaled(Band):
     """A number times a matrix."""
 
@@ -235,13 +256,21 @@ class Chain(Band):
 
 
 def chain(left: Band, right: Band) -> Band:
-    """left @ right, with identities left out."""
+    """left @ right, with identities left out, and universal factors joined."""
     for first, second in ((left, right), (right, left)):
         if isinstance(first, Unit):
             return second
         if isinstance(first, Rescaled) and isinstance(first.band, Unit):
             return Rescaled(first.factor, second)
-    return Chain(left, right)
+        if isinstance(first, Rescaled) and type(first.band) is type(second) is Universal:
+            pair = (first.band, right) if first is left else (left, first.band)
+            return Rescaled(first.factor, _joined(*pair))
+    return _joined(left, right) if type(left) is type(right) is Universal else Chain(left, right)
+
+
+@lru_cache(SHAPES)
+def _joined(left: Band, right: Band) -> Band:
+    return Universal(Chain(left, right))
 
 
 def sparse(band: Band, rows: range, columns: range) -> Sparse:

@@ -67,6 +67,9 @@ class Arithmetic(Protocol):
     def __reduce__(self) -> tuple[object, ...]:
         return arithmetic_of, (self.bits,)
 
+    def __hash__(self) -> int:
+        return self.bits
+
     @property
     def digits(self) -> int:
         """Decimal digits carried."""

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeGuard
 
 import numpy as np
 
-from infla.operators.matrices.bands import Band, Diagonals, Row, Unit, chain
+from infla.operators.matrices.bands import (
+    SHAPES,
+    Band,
+    Diagonals,
+    Rescaled,
+    Row,
+    Unit,
+    Universal,
+    chain,
+)
 from infla.operators.numbers import Arithmetic, Array
 from infla.operators.numbers.domains import Point, merged
 from infla.operators.numbers.errors import DomainError
@@ -65,9 +74,30 @@ class DoubleConverter(Band):
         return band
 
 
+@lru_cache(SHAPES)
 def gain(low: float, order: int) -> int:
     """The constant in the order-th derivative of C^(low); for T, a factor j comes with it."""
     return math.prod(int(2 * (low + k)) or 1 for k in range(order))
+
+
+@lru_cache(SHAPES)
+def _conversion(low: float, count: int, arithmetic: Arithmetic) -> Band:
+    """S_(low+count-1) ... S_low, for a positive count."""
+    first = 2 if count >= 2 and not low else 1
+    band: Band = DoubleConverter(arithmetic) if first == 2 else Converter(low, arithmetic)
+    for k in range(first, count):
+        band = chain(Converter(low + k, arithmetic), band)
+    return Universal(band)
+
+
+@lru_cache(SHAPES)
+def _shift(order: int, is_rising: bool, arithmetic: Arithmetic) -> Band:
+    """The one diagonal of D^order without its constant: the column's index, or else ones."""
+
+    def rising(start: int, stop: int) -> Array:
+        return arithmetic.arange(start + order, stop + order)
+
+    return Universal(Diagonals({order: rising if is_rising else arithmetic.number(1)}, arithmetic))
 
 
 def _is_kin(space: Space) -> TypeGuard[Polynomials]:
@@ -102,13 +132,8 @@ class Polynomials(Functions):
                 f"{self} has no banded conversion to {target}: conversions only raise the order. "
                 "Leave the operator unbound, and the spaces are inferred."
             )
-        band: Band = Unit(working())
-        orders = target._orders_below(self.order)
-        if orders[:2] == [0, 1]:
-            band, orders = DoubleConverter(working()), orders[2:]
-        for order in orders:
-            band = chain(Converter(order, working()), band)
-        return band
+        count = int(target.order - self.order)
+        return _conversion(self.order, count, working()) if count else Unit(working())
 
     def converted(self, c: Array, arithmetic: Arithmetic) -> Array:
         for low in self._orders_below(self.order % 1) if c.shape[-1] > 1 else ():
@@ -127,12 +152,8 @@ class Polynomials(Functions):
 
     def derivative(self, order: int) -> tuple[Band, Space]:
         """d/dx T_j = j C_(j-1)^(1), and d/dx C_j^(l) = 2l C_(j-1)^(l+1)."""
-        arithmetic, factor = working(), self.scaling(order, gain(self.order, order))
-
-        def rising(start: int, stop: int) -> Array:
-            return np.asarray(arithmetic.arange(start + order, stop + order) * factor)
-
-        band = Diagonals({order: factor if self.order else rising}, arithmetic)
+        factor = self.scaling(order, gain(self.order, order))
+        band = Rescaled(factor, _shift(order, not self.order, working()))
         return band, self.kin(self.order + order)
 
     def antiderivative(self) -> tuple[Band, Space]:

@@ -42,6 +42,9 @@ class Space(Protocol):
     is_periodic: bool = False
     is_two_sided: bool = False
 
+    def __hash__(self) -> int:
+        return hash((self.order, self.interval))
+
     def _lacks(self, what: str) -> TypeError:
         return TypeError(f"{what} does not act on {self}.")
 
@@ -258,8 +261,7 @@ class Functions(Space):
             return NotImplemented
         return self.order == other.order and self.interval == other.interval
 
-    def __hash__(self) -> int:
-        return hash((self.order, self.interval))
+    __hash__ = Space.__hash__
 
     def __repr__(self) -> str:
         a, b = self.interval

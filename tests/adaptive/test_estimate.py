@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from infla import Derivative, dirichlet
-from infla.adaptive.estimate import Perturbations, estimate, remeasured
+from infla.adaptive.estimate import Perturbations, estimate
 from infla.operators.numbers import summed
 from infla.problems.problem import Problem, posed
 from infla.solvers.linear.method import ULTRASPHERICAL
@@ -30,16 +30,16 @@ def error_of(u):
     return np.abs(np.polynomial.chebyshev.chebval(X, u) - np.cosh(X)).max()
 
 
-@pytest.mark.parametrize("share", [1, 0.9])
-def test_what_a_correction_leaves_is_measured_again(share):
-    u, arguments = spoilt(1e-9)
+@pytest.mark.parametrize("by", [2e-15, 5e-15, 1e-14])
+def test_a_slight_correction_needs_no_new_estimate(by):
+    u, arguments = spoilt(by)
     first = estimate(*arguments(u))
-    better = summed(u, first.correction * share, arguments(u)[0].arithmetic)
-    again, anew = remeasured(first, *arguments(better)), estimate(*arguments(better))
-    assert (again.excess > 1) == (anew.excess > 1) == (share < 1)
-    assert error_of(better) < sum(again.parts[0][:3]) < 100 * error_of(better)
+    better = summed(u, first.correction, arguments(u)[0].arithmetic)
+    foretold, anew = sum(first.corrected[0][:3]), sum(estimate(*arguments(better)).parts[0][:3])
+    assert max(error_of(better), anew / 2) < foretold < min(3 * anew, sum(first.parts[0][:3]))
 
 
-def test_a_large_correction_leaves_nothing_of_the_estimate():
-    u, arguments = spoilt(1e-2)
-    assert not estimate(*arguments(u)).measured
+@pytest.mark.parametrize("by", [1e-12, 1e-2])
+def test_a_large_correction_leaves_nothing_of_the_estimate(by):
+    u, arguments = spoilt(by)
+    assert not estimate(*arguments(u)).corrected

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from infla.adaptive.matrix import TAIL_SHARE
+from infla.adaptive.border import TAIL_SHARE
 from infla.adaptive.progress import tick
 from infla.adaptive.qr import BROAD, MAX_BYTES
 from infla.adaptive.stopping import Goal, grow

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from infla.adaptive.estimate import (
     blur,
     estimate,
     magnification,
-    remeasured,
 )
 from infla.adaptive.partition import effective_condition
 from infla.adaptive.qr import BROAD, AdaptiveQR, SingularError
@@ -178,9 +176,10 @@ class Solver:
                 undetermined |= errors.excess > UNMENDED and not problem.is_overdetermined
                 break
             u, lengths = summed(u, errors.correction, arithmetic), None
-            errors = self._remeasured(errors, f, u, options) or self.estimate(
-                qr, f, u, doubt, options
-            )
+            if errors.corrected:
+                errors = Estimate([*errors.corrected], errors.correction, 0, errors.probe)
+            else:
+                errors = self.estimate(qr, f, u, doubt, options)
         if lengths is None or options.tol or options.reference or self.scheme.basis:
             lengths = [
                 cut(c, scales[b // problem.pieces], options.tol, arithmetic.eps)
@@ -241,17 +240,6 @@ class Solver:
         result = self.estimate_from(wrong, u, options)
         return result if unit == 1 else result.times(unit, result.correction * unit)
 
-    def _remeasured(
-        self, earlier: Estimate, f: Array, u: Array, options: Options
-    ) -> Estimate | None:
-        """The errors of u after a correction, if most of the earlier work still serves."""
-        if earlier.measured:
-            wrong = Perturbations.of(self.qr.matrix, f, u, (None, None), self.arithmetic.eps)
-            limit = self._probe_limit(len(u), options)
-            with suppress(SingularError):
-                return remeasured(earlier, self.qr, u, wrong, self.gauges, len(u), limit)
-        return None
-
     def estimate_from(self, wrong: Perturbations, u: Array, options: Options) -> Estimate:
         """What some perturbations do to u."""
         limit, count = self._probe_limit(len(u), options), len(self.problem.rows)
@@ -272,4 +260,5 @@ class Solver:
         if self.scheme.basis is not None:  # forming u = K v rounds too
             forming = wrong.eps * self.scheme.basis.products(np.ascontiguousarray(u))[1].sum()
             result.parts[0] = result.parts[0]._replace(rounding=result.parts[0].rounding + forming)
+            result.corrected = ()
         return result

@@ -96,7 +96,7 @@ def operator_doubt(
 
 def basis_doubt(scheme: Scheme, u: Array, values: Array) -> Array:
     """Samples of what u misses in the conditions that its basis was to meet for it."""
-    terms = scheme.problem.matrix.dense(0, len(u))[: len(values)] * u
+    terms = scheme.problem.matrix.border.dense(0, len(u))[: len(values)] * u
     miss = (
         np.abs(terms.sum(axis=1) - values)
         + np.abs(terms).sum(axis=1) * scheme.problem.arithmetic.eps
