@@ -18,6 +18,7 @@ from infla.operators.matrices.bands import (
     WIDE,
     Band,
     Rescaled,
+    Row,
     Sparse,
     Total,
     band_times,
@@ -28,10 +29,9 @@ from infla.operators.matrices.bands import (
 from infla.operators.matrices.interlacing import Spread, share
 from infla.operators.numbers import Arithmetic, Array, Number, summed
 from infla.operators.numbers.errors import UNREADABLE
-from infla.operators.numbers.precision import using
-from infla.operators.spaces import forms
 from infla.operators.spaces.forms import BlockForm, Form
 
+NO_SIZES = np.zeros(0)
 LEAST_STRIPE = 256  # rows of a sparse matrix that are made at a time
 
 
@@ -84,17 +84,18 @@ class AlmostBanded:
     def minus(self, shift: Number, mass: AlmostBanded) -> AlmostBanded:
         """This matrix less a multiple of one in the same spaces, under the same conditions."""
         bands = defaultdict(list)
-        for matrix, factor in ((self, 1), (mass, -shift)):
+        ranks: dict[tuple[int, int], list[tuple[Array, Row]]] = defaultdict(list)
+        for matrix, factor in ((self, 1), (mass, -shift))[: 2 if shift else 1]:
             for row, column, band in matrix._cached_terms():  # so no row is generated twice
                 bands[row, column].append(band if factor == 1 else Rescaled(factor, band))
-        entries = dict(self.equations.entries)
-        with using(self.arithmetic):
-            for at, form in mass.equations.entries.items():
-                entries[at] = forms.total([*filter(None, [entries.get(at)]), form.scaled(-shift)])
-        for at, x in entries.items() if shift else ():
-            entries[at] = Form(x.domain, x.range, x.arithmetic, tuple(bands[at]), x.ranks)
-        equations = BlockForm(entries, self.equations.domains, self.equations.ranges)
-        return AlmostBanded(equations, self.border, self.arithmetic)
+            for at, form in matrix.equations.entries.items():
+                ranks[at] += [(column * factor, row) for column, row in form.ranks]
+        domains, ranges = self.equations.domains, self.equations.ranges
+        entries = {
+            (i, j): Form(domains[j], ranges[i], self.arithmetic, tuple(bands[i, j]), tuple(own))
+            for (i, j), own in ranks.items()
+        }
+        return AlmostBanded(BlockForm(entries, domains, ranges), self.border, self.arithmetic)
 
     def reach(self, term: Term) -> tuple[int, int]:
         """The offsets, column minus row, of a term's first and last diagonals."""
@@ -137,6 +138,22 @@ class AlmostBanded:
                 view = size[span.start + self.top - rows.start :][down]
                 np.maximum(view, term.band.row_sizes(own.start, own.stop), out=view)
         return size
+
+    def times(self, u: Array) -> Array:
+        """A u alone, which takes far less than `products`."""
+        zeros, stride = self.arithmetic.zeros, self.stride
+        count = max(len(u) + self.lower, self.top) + stride
+        if not self.stored or stride > 1 or self.rank:
+            terms = self.products(u)[0]
+            image = zeros(count, u, *(value for _, value in terms))
+            for rows, value in terms:
+                image[rows] += value
+            return image
+        image, u = zeros(count, u), np.ascontiguousarray(u)
+        for start, bands in self.bands.cover(0, count - stride):
+            for term, band in zip(self.terms, bands):
+                image = band_times(band, start, term.band, u, image, NO_SIZES)
+        return image
 
     def products(self, u: Array, merged: bool = False) -> tuple[list[tuple[slice, Array]], Array]:
         """The terms of A u, each with its rows, and E |u|.

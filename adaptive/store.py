@@ -57,4 +57,4 @@ class Stored(Band):
         parts = [
             x[self.index][:, max(start - i, 0) : stop - i] for i, x in self.store.cover(start, stop)
         ]
-        return np.concatenate(parts, 1)
+        return parts[0].copy() if len(parts) == 1 else np.concatenate(parts, 1)

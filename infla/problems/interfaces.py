@@ -7,6 +7,7 @@ So (a u')' keeps u and the flux a u' continuous, and a u'' keeps u and u'.
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import groupby
 from typing import NamedTuple, TypeAlias, cast
 
 from infla.functions.action import images
@@ -33,6 +34,7 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series, mesh_from
+from infla.problems.structure import independent
 from infla.problems.symbol import symbol
 
 Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
@@ -62,6 +64,7 @@ class Continuity(NamedTuple):
     """An automatic condition."""
 
     knot: int
+    level: Level
     grid: Grid
     value: Series
 
@@ -155,7 +158,7 @@ def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
                     known = images(grid, [x.at(working()) for x in argument], [zero.interval])[0]
                     values[i, -level] = values[i, -level].add(known.scale(-1))
         conditions += [
-            Continuity(knot, gathered(weights[at]), values[at]) for at in sorted(weights)
+            Continuity(knot, at, gathered(weights[at]), values[at]) for at in sorted(weights)
         ]
     return conditions
 
@@ -201,6 +204,27 @@ def replacements(
             )
         replaced.append(matches[0])
     return replaced
+
+
+def shares_of(term: Operator, automatic: list[Continuity], mesh: Mesh) -> list[Grid]:
+    """What one term of an operator contributes to each of its automatic conditions.
+
+    That is left out where it vanishes for every function that meets those at its knot.
+    """
+    own, shares = {(x.knot, x.level): x for x in continuity(term, mesh)}, []
+    for knot, group in groupby(automatic, key=lambda x: x.knot):
+        conditions = list(group)
+        for share in (own.get((knot, x.level)) for x in conditions):
+            shares.append({} if share is None or _follows(share, conditions, mesh) else share.grid)
+    return shares
+
+
+def _follows(last: Continuity, others: list[Continuity], mesh: Mesh) -> bool:
+    """Whether a condition is a combination of others at its knot."""
+    sides = [_read(x.grid, mesh, x.knot) for x in (*others, last)]
+    keys = sorted({key for pair in sides for side in pair for key in side})
+    rows = working().array([[side.get(key, 0) for side in x for key in keys] for x in sides])
+    return independent(rows, working().eps) == len(others)
 
 
 def unstated(

@@ -26,17 +26,19 @@ from infla.operators.algebra.calculus import Derivative
 from infla.operators.algebra.expressions import joined
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.layout import block_form
+from infla.operators.matrices.bands import FIRST_ROWS
 from infla.operators.numbers import Arithmetic, Array, Number, given, largest, show
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, common_mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
-from infla.operators.numbers.precision import working
+from infla.operators.numbers.precision import using, working
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
 from infla.operators.spaces.series import Pieces, Series, Tracking, checked
 from infla.operators.spaces.space import Space, sequences
 from infla.problems.conditions import Conditions, Periodic, count_error, parsed
-from infla.problems.interfaces import sided_points, unstated
+from infla.problems.interfaces import Continuity, shares_of, sided_points, unstated
 from infla.problems.structure import require_independent, structure_of
+from infla.problems.uncertain import uncertain_terms
 from infla.vectors.tails import as_series
 from infla.vectors.vector import Vector, as_vector
 
@@ -193,9 +195,12 @@ def _border(rows: list[Grid], spaces: list[Space]) -> Border:
 
 
 @lru_cache(BORDERS)
-def _border_at(ends: tuple[tuple[int, int], ...], space: Space, _: Arithmetic) -> Border:
+def _border_at(ends: tuple[tuple[int, int], ...], space: Space, arithmetic: Arithmetic) -> Border:
     """Those of derivatives at the ends. They hold no data, so steps and sweeps share them."""
-    return _border([{(0, 0): End(*x)} for x in ends], [space])
+    border = _border([{(0, 0): End(*x)} for x in ends], [space])
+    if arithmetic.is_double:
+        border.dense(0, FIRST_ROWS)  # in one stretch, which is the quickest to read
+    return border
 
 
 class Problem:
@@ -237,11 +242,13 @@ class Problem:
         self.functionals, self.sources = fitted(conditions, self.joined)
         self.rows = [self.split(functional) for functional in self.functionals]
         stated, replaced = len(self.rows), 0
+        self.automatic: list[Continuity] = []
+        self._uncertain: list[Grid] | None = None
         if self.pieces > 1:
             surplus = stated - (self.structure.order or 0)
-            automatic, replaced = unstated(operator, self.functionals, mesh, surplus)
-            self.rows += [condition.grid for condition in automatic]
-            self.sources += [condition.value for condition in automatic]
+            self.automatic, replaced = unstated(operator, self.functionals, mesh, surplus)
+            self.rows += [condition.grid for condition in self.automatic]
+            self.sources += [condition.value for condition in self.automatic]
         periodic = self.space.is_periodic or any(isinstance(x, Periodic) for x, _ in conditions)
         self._check_count(stated - replaced, periodic)
         self.has_spare_conditions = stated - replaced > self.structure.least
@@ -262,6 +269,20 @@ class Problem:
         self.grid = self.split(operator)
         self.equations = block_form(self.grid, self.spaces, self.spaces)
         self.structure = structure_of(self.grid, self.spaces[: self.pieces], self.equations)
+
+    def uncertain(self) -> list[Grid]:
+        """The terms with data that may be wrong: of the equations, then of each condition."""
+        if self._uncertain is None:
+            grids = [self.grid, *(() if self.has_only_ends else self.rows)]
+            with using(self.arithmetic):
+                self._uncertain = [uncertain_terms(x, self.mesh, self.space) for x in grids]
+        return self._uncertain
+
+    def border_of(self, term: Operator) -> Border | None:
+        """What one term of the operator contributes to the conditions, if anything."""
+        shares = shares_of(term, self.automatic, self.mesh) if self.automatic else []
+        rows: list[Grid] = [{}] * (len(self.rows) - len(shares))
+        return _border(rows + shares, self.spaces) if any(shares) else None
 
     def split(self, operator: Operator) -> Grid:
         """The blocks of an operator on this problem's mesh."""

@@ -14,7 +14,7 @@ from infla.adaptive.toeplitz import LONGEST_PERIOD, periodic_part
 from infla.functions.roots import may_vanish, roots
 from infla.operators.algebra.blocks import Grid
 from infla.operators.matrices.bands import Total
-from infla.operators.numbers import DOUBLE, Array, divided, largest
+from infla.operators.numbers import DOUBLE, Array, Number, divided, largest
 from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Mesh, from_unit
 from infla.operators.numbers.errors import UNREADABLE, ConvergenceError, IllPosedError
@@ -179,20 +179,25 @@ def structure_of(grid: Grid, spaces: Sequence[Space], equations: BlockForm) -> S
     )
 
 
+def independent(rows: Array, eps: Number) -> int:
+    """How many rows come before the first that is a combination of those before it."""
+    for axis in (1, 0):
+        size = np.abs(rows).max(axis=axis, keepdims=True)
+        rows = rows / np.where(size != 0, size, 1)
+    for q in range(len(rows)):  # modified Gram-Schmidt
+        length = (np.abs(rows[q]) ** 2).sum()
+        if length <= (DEPENDENT * eps) ** 2:
+            return q
+        rows[q + 1 :] -= np.outer(rows[q + 1 :].dot(rows[q].conj()) / length, rows[q])
+    return len(rows)
+
+
 def require_independent(matrix: AlmostBanded, count: int) -> None:
     """Raise if one of the first `count` conditions is a combination of those before it."""
     share = -(-count // matrix.stride)
     for columns in (FEW_COLUMNS + 2 * share, 2 + share, MANY_COLUMNS) if count else ():
         rows = matrix.border.dense(0, columns * matrix.stride)[:count]
-        for axis in (1, 0):
-            size = np.abs(rows).max(axis=axis, keepdims=True)
-            rows = rows / np.where(size != 0, size, 1)
-        for q in range(count):  # modified Gram-Schmidt
-            length = (np.abs(rows[q]) ** 2).sum()
-            if length <= columns * (DEPENDENT * matrix.arithmetic.eps) ** 2:
-                break
-            rows[q + 1 :] -= np.outer(rows[q + 1 :].dot(rows[q].conj()) / length, rows[q])
-        else:
+        if (q := independent(rows, columns**0.5 * matrix.arithmetic.eps)) == count:
             return
     if count:
         raise IllPosedError(

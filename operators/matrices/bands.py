@@ -99,11 +99,12 @@ def _times(band: Array, u: Array, value: Array, size: Array, column: int, step: 
             row = np.uint64(first + i)
             term = band[d, row] * u[np.uint64(column + d + first + i)]
             value[row] += term
-            size[row] += abs(term)
+            if len(size):
+                size[row] += abs(term)
 
 
 def band_times(band: Array, start: int, matrix: Band, u: Array, value: Array, size: Array) -> Array:
-    """Add some rows of A u to `value`, which is returned, and of |A| |u| to `size`."""
+    """Add some rows of A u to `value`, which is returned, and of |A| |u| to any `size`."""
     if band.dtype.kind == "c":
         value, u = value.astype(complex, copy=False), u.astype(complex, copy=False)
     rows = slice(start, start + band.shape[1])

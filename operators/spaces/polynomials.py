@@ -19,9 +19,10 @@ from infla.operators.matrices.bands import (
     Universal,
     chain,
 )
-from infla.operators.numbers import Arithmetic, Array
+from infla.operators.numbers import Arithmetic, Array, Number
 from infla.operators.numbers.domains import Point, merged
 from infla.operators.numbers.errors import DomainError
+from infla.operators.numbers.jit import kernel
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.space import Functions, Space
 from infla.operators.spaces.transforms import tail_sums
@@ -34,6 +35,17 @@ def _weights(order: float, start: int, stop: int, arithmetic: Arithmetic) -> Arr
     whole, rest = int(order), order % 1
     j = arithmetic.arange(start + whole, stop + whole)
     return np.asarray(order / (j + rest if rest else j))
+
+
+@kernel
+def _convert(c: Array, order: Number) -> None:
+    """Apply S_order to each row."""
+    for row in range(len(c)):
+        for j in range(c.shape[1]):
+            if j:
+                c[row, j] *= order / (order + j) if order else 0.5
+            if j >= 2:
+                c[row, j - 2] -= c[row, j]
 
 
 class Converter(Band):
@@ -136,10 +148,10 @@ class Polynomials(Functions):
         return _conversion(self.order, count, working()) if count else Unit(working())
 
     def converted(self, c: Array, arithmetic: Arithmetic) -> Array:
-        for low in self._orders_below(self.order % 1) if c.shape[-1] > 1 else ():
-            c = c * (_weights(low, 0, c.shape[-1], arithmetic) if low else arithmetic.number(0.5))
-            c[..., 0] *= 1 if low else 2
-            c[..., :-2] -= c[..., 2:].copy()
+        if c.shape[-1] > 1 and self.order >= 1:
+            c = np.array(c, None if c.dtype.kind in "cO" else float, order="C")
+            for low in self._orders_below(self.order % 1):
+                _convert(c.reshape(-1, c.shape[-1]), arithmetic.number(low))
         return c
 
     def restored(self, c: Array, arithmetic: Arithmetic) -> Array:

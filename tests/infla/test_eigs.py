@@ -14,6 +14,8 @@ from infla import (
     Evaluation,
     Fun,
     IllPosedError,
+    Jump,
+    Multiplication,
     dirichlet,
     eigs,
     neumann,
@@ -224,3 +226,71 @@ def test_a_well_far_along_a_lattice(centre):
         assert_values(eigs(lattice, k=1), [min(mp.eigsy(well, eigvals_only=True))])
     with pytest.raises(ConvergenceError, match="past max_n"):
         eigs(lattice, k=1, max_n=2400)
+
+
+def buckling_loads(place, stiffness, load, crack=0):
+    """The determinant for a clamped column that changes at one place, by transfer matrices.
+
+    The state is u, its slope, the moment p u'' and the shear (p u'')' + value a u'. At a
+    `crack` the slope jumps by that many times the moment.
+    """
+
+    def across(value, p, a, length):
+        rates = [[0, 1, 0, 0], [0, 0, 1 / mp.mpf(p), 0], [0, -value * a, 0, 1], [0, 0, 0, 0]]
+        return mp.expm(mp.matrix(rates) * length)
+
+    def determinant(value):
+        left, right = map(across, [value] * 2, stiffness, load, (place, 1 - mp.mpf(place)))
+        spring = mp.eye(4)
+        spring[1, 2] = crack
+        return mp.det((right * spring * left)[:2, 2:])
+
+    return determinant
+
+
+def assert_roots(determinant, values, modes):
+    with mp.workdps(40):
+        for value, u in zip(values, modes):
+            miss = abs(mp.findroot(determinant, mp.mpf(value), verify=False) - value)
+            assert miss <= u.report.eigenvalue_error < 1e-9 * value
+
+
+@pytest.mark.parametrize("pieces", [2, 20])
+@pytest.mark.parametrize(
+    ("stiffness", "load"), [((1, 1), (1, 3)), ((5, 2), (2, 1)), ((1, 4), (1, 1))]
+)
+def test_m_takes_part_in_the_conditions_at_a_breakpoint(stiffness, load, pieces):
+    D, mesh = Derivative(), (0, *np.linspace(0.375, 1, pieces))
+    p, a = (Fun.from_coefficients([[x] for x in own], (0, 0.375, 1)) for own in (stiffness, load))
+    found = eigs(D**2 @ (p * D**2), dirichlet(0) + neumann(0), 3, -D @ (a * D), domain=mesh)
+    assert_roots(buckling_loads(0.375, stiffness, load), *found)
+
+
+@pytest.mark.parametrize(("pieces", "digits"), [(2, None), (20, None), (2, 20)])
+def test_the_buckling_of_a_cracked_column(pieces, digits):
+    spring = Jump(0.375, 1) - 2 * Evaluation(0.375, 2, side="right")
+    bc, mesh = [*dirichlet(0), *neumann(0), (spring, 0)], (0, *np.linspace(0.375, 1, pieces))
+    found = eigs(Derivative(4), bc, 2, -Derivative(2), domain=mesh, digits=digits)
+    assert_roots(buckling_loads(0.375, (1, 1), (1, 1), crack=2), *found)
+
+
+def test_a_flux_in_an_m_of_the_order_of_l():
+    D, a = Derivative(), Fun.from_coefficients([[1], [3]], (0, 0.375, 1))
+
+    def determinant(value):
+        p, q = 1 - value / 1024, 1 - 3 * value / 1024
+        k, h = mp.sqrt(value / p), mp.sqrt(value / q)
+        return p * k / mp.tan(k * 0.375) + q * h / mp.tan(h * 0.625)
+
+    assert_roots(determinant, *eigs(-(D**2), dirichlet(0), 3, 1 - D @ (a * D) / 1024, sigma=5))
+
+
+def test_a_flux_in_m_on_a_half_line():
+    D, a = Derivative(), np.where(Fun.identity((0, 1, np.inf)) < 1, 1.0, 0.0)
+
+    def determinant(value):
+        k = mp.sqrt(value - 1 - (value / 16) ** 2)
+        return k / mp.tan(k) + value / 16 + 1
+
+    M = a + D @ Multiplication(a) / 8
+    assert_roots(determinant, *eigs(1 - D**2, dirichlet(left=0), 1, M, sigma=4))

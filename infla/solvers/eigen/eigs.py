@@ -192,7 +192,11 @@ def _by_series(
     with using(DOUBLE):
         pencil = balanced(replace(pencil, setting=setting))
 
+    shifts = Shifts(pencil)
+
     def problem() -> Problem:
+        if base := shifts.base():
+            return base.problem
         return Problem(pencil.L - sigma * pencil.M, pencil.conditions, setting)
 
     def attempt(_: object) -> list[Pair]:
@@ -203,13 +207,13 @@ def _by_series(
         if REFUSES_SERIES.get() and _may_be_singular(pencil) and has_singular_end(problem()):
             with suppress(ConvergenceError), allowing(QUICK_WORK):
                 limit = limit or max(SMOOTH_END, ROOM * fewest_columns(k)) * problem().matrix.stride
-                clusters, at = _found(pencil, k, sigma, limit, False)
+                clusters, at = _found(shifts, k, sigma, limit, False)
                 rough = attempt(None)
                 if all(x.report.error <= SHARP * x.report._size for x in rough):
                     return rough
             raise OpenEndError("the eigenfunctions are not smooth at a singular end.")
         try:
-            clusters, at = _found(pencil, k, sigma, limit, by_pieces)
+            clusters, at = _found(shifts, k, sigma, limit, by_pieces)
             rough = attempt(None)
         except ConvergenceError as error:
             with suppress(InflaError):
@@ -234,7 +238,7 @@ def _may_be_singular(pencil: Pencil) -> bool:
 
 
 def _found(
-    pencil: Pencil, k: int, sigma: complex, max_n: int | None, by_pieces: bool
+    shifts: Shifts, k: int, sigma: complex, max_n: int | None, by_pieces: bool
 ) -> tuple[list[Cluster], Callable[[Number], Factored]]:
     """The clusters, and how to factor the pencil beside each: by the cheaper solver, if it can."""
 
@@ -243,6 +247,7 @@ def _found(
         at = partial(ShiftedByPieces, pencil, mesher)
         return search_by_pieces(pencil, k, sigma, mesher, at), at
 
+    pencil = shifts.pencil
     data, count = funs_in([pencil.L, pencil.M]), len(pencil.units)
     if by_pieces and starts_dear(pencil.setting, count, data, data):
         by_pieces = False
@@ -250,7 +255,7 @@ def _found(
         with suppress(UnsuitedError, *[SingularError, ConvergenceError] * few):
             return on_pieces()
     try:
-        return search(pencil, k, sigma, max_n), Shifts(pencil)
+        return search(shifts, k, sigma, max_n), shifts.near
     except ConvergenceError:
         with suppress(UnsuitedError, InflaError), allowing(QUICK_WORK):
             if by_pieces:

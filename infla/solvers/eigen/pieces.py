@@ -65,10 +65,11 @@ class ShiftedByPieces(Factored):
         self.system = system = posed_at(pencil, shift, mesher)
         self.inverse, self.gauges = system.inverse, system.gauges
         self.m, self.columns = system.inverse.m, system.inverse.n
-        self.weights = weights_of(rows_of(pencil.M, system.nodes))
+        self.weights = weights_of(terms := rows_of(pencil.M, system.nodes))
         if any(k >= max(system.orders[j], 1) for _, j, k in self.weights):
             raise UnsuitedError
         self.mass, setting = system.blocks_of(self.weights), pencil.setting
+        self.jumps = system.shares_of(terms)  # M's part in the conditions at the knots
         self.cuts = frozenset(mesher.mesh.tolist()) - (set(setting.mesh) - setting.cuts)
 
     def natural_scale(self) -> float:
@@ -84,8 +85,10 @@ class ShiftedByPieces(Factored):
         return not any(map(np.iscomplexobj, (self.system.inverse.blocks, self.system.border.rows)))
 
     def times_mass(self, u: Array) -> Array:
-        image = self.mass @ u.reshape(len(self.mass), -1, 1)
-        return padded(image.ravel(), self.columns, DOUBLE)
+        image = (self.mass @ u.reshape(len(self.mass), -1, 1)).ravel()
+        if count := len(self.jumps):
+            image = np.append(image, (self.jumps * self.system.inverse.pairs(u)[:count]).sum(1))
+        return padded(image, self.columns, DOUBLE)
 
     def solved(self, u: Array, options: Options, growth: Number) -> Array:
         self.last = self.system.inverse.refined(self.times_mass(u))

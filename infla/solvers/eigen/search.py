@@ -19,7 +19,6 @@ from infla.adaptive.stopping import Goal, grow
 from infla.operators.numbers import DOUBLE, Array, largest, noise, padded, show, support
 from infla.operators.numbers.arithmetic import TINY
 from infla.operators.numbers.errors import ConvergenceError, IllPosedError
-from infla.problems.pencil import Pencil
 from infla.solvers.eigen.arnoldi import DOUBT, LOOSE, Dominant, Map
 from infla.solvers.eigen.moves import (
     MAX_MOVES,
@@ -33,7 +32,7 @@ from infla.solvers.eigen.moves import (
     next_size,
     values_sought,
 )
-from infla.solvers.eigen.shifted import Shifted
+from infla.solvers.eigen.shifted import Shifted, Shifts
 from infla.solvers.linear.uniqueness import is_undetermined
 
 WIDEST, WIDTHS = 2**15, 8  # columns, or bandwidths, past which a wide resolvent is not followed
@@ -86,9 +85,8 @@ def _failure(reason: str) -> ConvergenceError:
 
 def _table(shifted: Shifted, n: int) -> Array:
     """(L - shift M)^-1 M in n columns, as a matrix."""
-    qr, masses = shifted.qr, shifted.mass.columns(n)
-    right = np.hstack([np.zeros((n, qr.matrix.top)), masses])
-    return qr.solve(padded(right, n + qr.m, DOUBLE, -1), n).T
+    qr = shifted.qr
+    return qr.solve(padded(shifted.mass_columns(n), n + qr.m, DOUBLE, -1), n).T
 
 
 def _resolvent(shifted: Shifted, n: int) -> tuple[Map, float]:
@@ -216,10 +214,10 @@ def _too_few(found: Nearest, k: int, n: int, resolved: bool) -> ConvergenceError
     return _failure(f"the {k} eigenfunction(s) nearest sigma are not resolved by n = {n}.")
 
 
-def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cluster]:
+def search(shifts: Shifts, k: int, sigma: complex, max_n: int | None) -> list[Cluster]:
     """Clusters that hold the k values nearest sigma. It acts on the decisions in `moves`."""
-    offset = OFFSET * Shifted(pencil, sigma + (abs(sigma) or TINY) * NUDGE).natural_scale()
-    shifted = Shifted(pencil, beside(sigma, offset))
+    offset = OFFSET * shifts.at(sigma + (abs(sigma) or TINY) * NUDGE).natural_scale()
+    shifted = shifts.at(beside(sigma, offset))
     stride, structure = shifted.qr.matrix.stride, shifted.problem.structure
     full, trusted = _full_size(shifted, max_n or LONGEST, bool(max_n))
     limit = max_n or max(ROOM * full if trusted else full, FEWEST_TRIED)
@@ -249,7 +247,7 @@ def search(pencil: Pencil, k: int, sigma: complex, max_n: int | None) -> list[Cl
         if moves < MAX_MOVES and is_badly_placed(spread, offset / reach, tail, n < full):
             typical = np.abs(values - values[wanted[0]]).max() or reach
             offset, moves = typical * (NEW_OFFSET + OFFSET_STEP * moves), moves + 1
-            shifted = Shifted(pencil, beside(sigma, offset))
+            shifted = shifts.at(beside(sigma, offset))
             continue
         if len(wanted) < k or not resolved:
             work = 0 if max_n else n * (shifted.qr.m + BROAD) * count

@@ -13,15 +13,18 @@ from infla.adaptive.decay import power_tail
 from infla.adaptive.estimate import MEASURED, Gauge, Perturbations
 from infla.adaptive.inverse import Inverse
 from infla.adaptive.matrix import AlmostBanded
+from infla.adaptive.qr import FIRST_PANEL
 from infla.functions.ends.tables import Table
 from infla.operators.algebra.layout import block_form
-from infla.operators.numbers import Array, Number, largest, norm, summed, support
+from infla.operators.numbers import Arithmetic, Array, Number, largest, norm, summed, support
 from infla.operators.numbers.domains import Point
+from infla.operators.numbers.errors import InflaError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.forms import BlockForm
 from infla.operators.spaces.series import Pieces
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Problem
+from infla.problems.uncertain import uncertain_terms
 from infla.solvers.linear import uncertainty
 from infla.solvers.linear.method import ULTRASPHERICAL
 from infla.solvers.linear.schemes import Scheme
@@ -64,7 +67,7 @@ class Factored(Protocol):
         """Whether the matrix is real."""
 
     def times_mass(self, u: Array) -> Array:
-        """M u, with zeros in the conditions' rows."""
+        """M u. Where M differentiates, it has a share in the conditions at breakpoints too."""
 
     def solved(self, u: Array, options: Options, growth: Number) -> Array:
         """A^-1 M u, which is expected to be `growth` times larger, if that is not 0."""
@@ -98,7 +101,10 @@ class Factored(Protocol):
 
 
 class Shifted(Factored):
-    """That by the adaptive QR, at the working precision."""
+    """That by the adaptive QR, at the working precision.
+
+    It `is_steady` if M is of such low order that every shift has one structure and one border.
+    """
 
     def __init__(self, pencil: Pencil, shift: Number) -> None:
         self.shift, self.units = shift, pencil.units
@@ -108,25 +114,36 @@ class Shifted(Factored):
         self.solver = ULTRASPHERICAL.solver(problem)
         self.qr, self.arithmetic = self.solver.qr, problem.arithmetic
         self.inverse, self.gauges, self.m = self.qr, self.solver.gauges, self.qr.m
-        self.cuts, self.base, self.mass_grid = pencil.setting.cuts, shift, problem.split(pencil.M)
-        own = block_form(self.mass_grid, problem.spaces, problem.spaces)
+        self.cuts, self.base, grid = pencil.setting.cuts, shift, problem.split(pencil.M)
+        self.uncertain_mass = uncertain_terms(grid, problem.mesh, problem.space)
+        own = block_form(grid, problem.spaces, problem.spaces)
         ranges = problem.equations.ranges
+        order = max(x.order - y.order for x, y in zip(own.ranges, problem.spaces))
+        is_plain = problem.count == 1 and not problem.integrations
+        is_joined_alike = problem.pieces == 1 or (problem.structure.regular and not order)
+        self.is_steady = is_plain and is_joined_alike and order < (problem.structure.order or 0)
         entries = {(i, j): form.into(ranges[i]) for (i, j), form in own.entries.items()}
         self.mass = AlmostBanded(BlockForm(entries, problem.spaces, ranges), [], self.arithmetic)
+        self.pencil, self.jumps = pencil, problem.border_of(pencil.M)
 
     def times_mass(self, u: Array) -> Array:
-        terms, size = self.mass.products(u)
-        top = self.qr.matrix.top
-        image = self.arithmetic.zeros(top + len(size), u, *(value for _, value in terms))
-        for rows, value in terms:
-            image[top:][rows] += value
+        image = np.concatenate([self.arithmetic.zeros(self.qr.matrix.top), self.mass.times(u)])
+        if self.jumps:
+            image = summed(image, self.jumps.products(u, True)[0], self.arithmetic)
         return image[: support(image) or 1]
+
+    def mass_columns(self, n: int) -> Array:
+        """The first n columns of M, with the conditions' rows, as the rows of an array."""
+        top = self.jumps.dense(0, n).T if self.jumps else np.zeros((n, self.qr.matrix.top))
+        return np.hstack([top, self.mass.columns(n)])
 
     def moved(self, shift: Number) -> Shifted:
         """The same pencil at another shift, with the rows that are at hand.
 
         The two shifts stand in terms of their own, so the new one should not be far the smaller.
         """
+        if self.jumps:  # the conditions move too
+            return Shifted(self.pencil, shift)
         other, matrix = copy.copy(self), self.problem.matrix.minus(shift - self.base, self.mass)
         scheme = Scheme(self.problem, matrix, self.solver.scheme.ranges)
         other.shift, other.solver = shift, Solver(scheme)
@@ -157,7 +174,7 @@ class Shifted(Factored):
         scheme, blocks = self.solver.scheme, self.solver.scheme.blocks(u)
         doubt = uncertainty.operator_doubt(scheme, blocks)
         if self.shift != self.base:
-            more = uncertainty.operator_doubt(scheme, blocks, self.mass_grid, conditions=False)
+            more = uncertainty.operator_doubt(scheme, blocks, self.uncertain_mass)
             if more is not None:
                 more = more * (self.base - self.shift)
                 doubt = more if doubt is None else summed(doubt, more, self.arithmetic)
@@ -166,6 +183,8 @@ class Shifted(Factored):
         )
 
     def in_users_units(self, u: Array) -> Array:
+        if len(self.units) == 1:
+            return u
         unknowns = np.arange(len(u)) % self.mass.stride // self.problem.pieces
         return np.asarray(u * np.array(self.units)[unknowns])
 
@@ -195,16 +214,45 @@ class Shifted(Factored):
 
 
 class Shifts:
-    """The factors at any shift. Each starts from an earlier one of no larger size, if it can."""
+    """The factors at any shift, which reuse the rows of earlier ones.
+
+    If the pencil is steady, all start from L itself. Otherwise one that is `near` a value starts
+    from an earlier such one of no larger size, if it can.
+    """
 
     def __init__(self, pencil: Pencil) -> None:
         self.pencil = pencil
         self.least: Shifted | None = None
+        self._bases: dict[Arithmetic, Shifted | None] = {}
 
-    def __call__(self, shift: Number) -> Shifted:
+    def base(self) -> Shifted | None:
+        """L alone at the working precision, if the pencil is steady."""
+        if working() not in self._bases:
+            self._bases[working()] = self._steady()
+        return self._bases[working()]
+
+    def _steady(self) -> Shifted | None:
+        space = self.pencil.setting.space
+        if not space.has_points or space.is_periodic or len(self.pencil.units) > 1:
+            return None
+        try:
+            base = Shifted(self.pencil, 0)
+        except InflaError:  # the conditions may be those of M's order
+            return None
+        for matrix in (base.qr.matrix, base.mass) if base.is_steady and working().is_double else ():
+            if matrix.stored:  # in one stretch, since each costs many calls
+                matrix.bands.cover(0, (FIRST_PANEL[1] + matrix.lower) // matrix.stride + 2)
+        return base if base.is_steady else None
+
+    def at(self, shift: Number) -> Shifted:
+        """The factors at one shift."""
+        return base.moved(shift) if (base := self.base()) else Shifted(self.pencil, shift)
+
+    def near(self, shift: Number) -> Shifted:
+        """Those at a shift beside a value."""
         least = self.least
         is_alike = least and least.arithmetic is working() and (shift.imag or not least.shift.imag)
         if least and is_alike and abs(least.shift) <= abs(shift):
             return least.moved(shift)
-        self.least = Shifted(self.pencil, shift)
+        self.least = self.at(shift)
         return self.least

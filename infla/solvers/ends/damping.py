@@ -19,7 +19,7 @@ from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Point
 from infla.operators.spaces.stack import from_nodes, on_nodes
 from infla.problems.interfaces import Quantity
-from infla.problems.local import limits
+from infla.problems.local import Local, limits
 from infla.problems.nodal import UnsuitedError
 from infla.solvers.ends.chart import ChartNodes, Span
 from infla.solvers.ends.modes import quantities, rescaled
@@ -123,10 +123,18 @@ class Damped(Collocated):
         return join
 
     @cached_property
+    def _is_stated(self) -> Array:
+        """Which inner knots are breakpoints."""
+        chart = self.nodes.chart
+        return np.isin(self.nodes.mesh[1:-1], chart.labels(chart.mesh[1:-1]))
+
+    def shares_of(self, terms: list[Local]) -> Array:
+        return super().shares_of(terms if self._is_stated.any() else [])
+
+    @cached_property
     def joins(self) -> list[tuple[Join, Array]]:
         """The equation's own at breakpoints. Elsewhere their terms differ too much in size."""
-        chart = self.nodes.chart
-        is_stated = np.isin(self.nodes.mesh[1:-1], chart.labels(chart.mesh[1:-1]))
+        is_stated = self._is_stated
         stated = [(x, own & is_stated) for x, own in self._own_joins()] if is_stated.any() else []
         return stated + [(self._plain_join(*x), ~is_stated) for x in quantities(self.orders)]
 

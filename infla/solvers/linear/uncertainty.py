@@ -11,9 +11,7 @@ from infla.functions.action import images
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Grid
 from infla.operators.algebra.calculus import Coefficient
-from infla.operators.algebra.expressions import Sum
-from infla.operators.algebra.functionals import End, Evaluation, is_rounded
-from infla.operators.numbers import DOUBLE, Array, Number, noise
+from infla.operators.numbers import DOUBLE, Array, Number, noise, support
 from infla.operators.numbers.domains import UNIT
 from infla.operators.spaces.series import Series, Tracking
 from infla.problems.problem import Problem
@@ -23,23 +21,6 @@ from infla.solvers.linear.schemes import Scheme
 def parts_of(grids: Iterable[Grid]) -> list[Operator]:
     """Every operator that some grids are built from."""
     return [x for grid in grids for part in grid.values() for x in part._walk()]
-
-
-def _is_uncertain(part: Operator, problem: Problem) -> bool:
-    """Whether a part can be wrong in a way that one factor on its whole term does not cover."""
-    if isinstance(part, Coefficient):
-        series = part.series_in(problem.space.on(part.pieces[0].interval), problem.arithmetic)
-        return bool(series.noise is not None or np.count_nonzero(series.c) > 1)
-    if isinstance(part, Evaluation) and not isinstance(part, End):
-        return is_rounded(part._x) or part._x not in problem.mesh
-    return bool(getattr(part, "_uncertain", False))
-
-
-def _uncertain_terms(operator: Operator, problem: Problem) -> Operator | None:
-    """The sum of those terms that have such a part, or None."""
-    terms = operator._operands if type(operator) is Sum else (operator,)
-    kept = [x for x in terms if any(_is_uncertain(part, problem) for part in x._walk())]
-    return Sum(tuple(kept)) if kept else None
 
 
 def coarsest_bits(problem: Problem, data: Iterable[Series]) -> float:
@@ -62,30 +43,26 @@ def entry_eps(problem: Problem) -> Number:
 
 def _stacked(scheme: Scheme, values: list[Array | None], sides: list[Array | None]) -> Array:
     zero = scheme.problem.arithmetic.zeros((noise.SAMPLES, 1))
-    columns = [zero[:, :0], *(zero if x is None else x[:, :1] for x in values)]
-    return scheme.stack(np.concatenate(columns, 1), [zero if x is None else x for x in sides])
+    columns = [zero if x is None else x[:, :1] for x in values]
+    numbers = np.concatenate(columns or [zero[:, :0]], 1)
+    return scheme.stack(numbers, [zero if x is None else x for x in sides])
 
 
 def data_doubt(scheme: Scheme, values: list[Series], sides: list[Series]) -> Array:
     """Samples of the error in the right-hand side."""
     doubts: list[Array | None] = [x.noise for x in values]
-    samples = _stacked(scheme, doubts, [side.doubt() for side in sides])
+    errors = [x.doubt() if x.noise is not None or support(x.c) else None for x in sides]
+    samples = _stacked(scheme, doubts, errors)
     if values:  # equal values are rounded alike, but they were given apart
         exact = np.concatenate([x.c for x in values])
-        samples[:, : len(values)] += noise.rounding(np.abs(exact), scheme.problem.arithmetic.eps)
+        samples[:, : len(values)] += noise.rounding(abs(exact), scheme.problem.arithmetic.eps)
     return samples
 
 
-def operator_doubt(
-    scheme: Scheme, blocks: list[Array], grid: Grid | None = None, conditions: bool = True
-) -> Array | None:
-    """Samples of the error in A u that comes from coefficients and points, or None."""
+def operator_doubt(scheme: Scheme, blocks: list[Array], terms: Grid | None = None) -> Array | None:
+    """Samples of the error in A u, or in some uncertain `terms`, from coefficients and points."""
     problem = scheme.problem
-    grids = [problem.grid if grid is None else grid, *(problem.rows if conditions else ())]
-    uncertain = [
-        {at: terms for at, x in own.items() if (terms := _uncertain_terms(x, problem))}
-        for own in grids
-    ]
+    uncertain = problem.uncertain() if terms is None else [terms]
     if not any(uncertain):
         return None
     u = [piece for unknown in problem.series(blocks, Tracking.DATA) for piece in unknown]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias, cast
 
@@ -41,20 +42,21 @@ class Layout:
         return on_nodes(self.nodes.count + self.orders[unknown], order, self.nodes.count)
 
 
-def joins_of(equations: list[Local]) -> list[Join]:
+def joins_of(equations: list[Local]) -> dict[tuple[int, int], Join]:
     """One for each derivative of the delta function in each equation."""
     joins: dict[tuple[int, int], Join] = defaultdict(dict)
     for i, equation in enumerate(equations):
         for level, unknown, order, rows in equation.deltas:
             join = joins[i, -level]
             join[order, unknown] = join[order, unknown] + rows if (order, unknown) in join else rows
-    return [joins[key] for key in sorted(joins)]
+    return dict(sorted(joins.items()))
 
 
-def _reduced(joins: list[Join], kept: Array) -> list[Join]:
+def reduced(joins: list[Join], kept: Array, carried: Sequence[Join] = ()) -> list[Join]:
     """Equivalent joins, from each of which those with fewer terms are eliminated.
 
     In eps [u'] + [u] = 0, rounding would otherwise lose the slope. `kept` are the joins in force.
+    Any joins that are `carried` are combined alike, in place.
     """
     joins, taken = list(map(dict, joins)), {JUMP}
     order = sorted(range(len(joins)), key=lambda i: len(joins[i].keys() - {JUMP}))
@@ -64,10 +66,12 @@ def _reduced(joins: list[Join], kept: Array) -> list[Join]:
         taken.add(pivot := max(free))
         weights = joins[i][pivot]
         inverse = kept[i] / np.where(weights[0, 0] != 0, weights[0, 0], np.inf)
-        for other in (joins[k] for k in order[place + 1 :] if pivot in joins[k]):
+        for k in (k for k in order[place + 1 :] if pivot in joins[k]):
+            other = joins[k]
             factor, before = other[pivot][0, 0] * inverse, np.abs(other[pivot])
-            for key, rows in joins[i].items():
-                other[key] = other.get(key, 0) - factor * rows
+            for own in filter(None, (joins, carried)):
+                for key, rows in own[i].items():
+                    own[k][key] = own[k].get(key, 0) - factor * rows
             other[pivot][np.abs(other[pivot]) <= 4 * DOUBLE.eps * before] = 0
     return joins
 
@@ -110,7 +114,7 @@ def in_force(
 ) -> list[tuple[Join, Array]]:
     """The joins, reduced, each with the knots at which it holds."""
     kept = _kept(joins, conditions, knots, sum(layout.orders), layout.nodes.mesh)
-    return list(zip(_reduced(joins, kept), kept))
+    return list(zip(reduced(joins, kept), kept))
 
 
 def continuity_rows(joins: list[tuple[Join, Array]], layout: Layout) -> list[Border]:

@@ -28,6 +28,7 @@ from infla.solvers.pieces.joins import (
     continuity_rows,
     in_force,
     joins_of,
+    reduced,
     span_of,
 )
 
@@ -88,7 +89,17 @@ class Collocated:
         mesh = self.nodes.mesh
         inner = [[x for x in points if mesh[0] < x < mesh[-1]] for points in self.sided]
         knots = [int(np.abs(mesh - float(min(x))).argmin()) if x else None for x in inner]
-        return in_force(joins_of(self.equations), self.conditions, knots, self.layout)
+        return in_force([*joins_of(self.equations).values()], self.conditions, knots, self.layout)
+
+    def shares_of(self, terms: list[Local]) -> Array:
+        """What some of the equations' terms contribute to the first rows of the border."""
+        own, theirs, rows = joins_of(self.equations), joins_of(terms), []
+        if theirs:
+            carried = [theirs.get(key, {}) for key in own]
+            reduced([*own.values()], np.array([kept for _, kept in self._own_joins()]), carried)
+            pairs = [(x, kept) for x, (_, kept) in zip(carried, self.joins)]
+            rows = [x.rows[0] for x in continuity_rows(pairs, self.layout)]
+        return np.vstack([np.zeros((0, 2 * self.layout.width)), *rows])
 
     def _continuity(self) -> list[Border]:
         return continuity_rows(self.joins, self.layout)
