@@ -107,10 +107,10 @@ def blur(weights: Array, stride: int = 1) -> None:
 
 
 @kernel
-def _add_term(b: Array, value: Array, signs: Array, first: int, step: int) -> None:
+def _add_term(b: Array, value: Array, signs: Array, term: int, first: int, step: int) -> None:
     """Add a multiple of a term to each row of b but the last, and take it from that."""
     for row in range(len(b)):
-        sign = signs[row] if row < len(signs) else -1.0
+        sign = signs[row, term] if row < len(signs) else -1.0
         for i in range(len(value)):
             b[row, np.uint64(first + i * step)] += value[i] * sign
 
@@ -169,9 +169,9 @@ class Perturbations:
         head = probes[:, : len(weights)]
         np.multiply(weights, noise.pattern(len(weights), 0, samples, out=head), head)
         residual[: len(f)] = f
-        for (rows, value), signs in zip(self.terms, noise.pattern(len(values), 1, samples).T):
-            span = range(length)[rows]
-            _add_term(b, np.ascontiguousarray(value), signs.copy(), span.start, span.step)
+        signs = noise.pattern(len(values), 1, samples).copy()
+        for term, (rows, value) in enumerate(self.terms):
+            _add_term(b, np.ascontiguousarray(value), signs, term, *rows.indices(length)[::2])
         probes *= self.eps
         if known:
             residual[:] = padded(known[0], length, self.arithmetic)
@@ -193,7 +193,9 @@ class Perturbations:
 
 def probe_tolerance(u: Array, gauges: Sequence[Gauge[Place]]) -> Number:
     """The perturbations of a small unknown must not be lost beside those of a large one."""
-    sizes = [size for gauge in gauges if len(gauges) > 1 and (size := gauge.peak(u)[0])] or [1]
+    if len(gauges) == 1:
+        return PROBE_TOLERANCE
+    sizes = [size for gauge in gauges if (size := gauge.peak(u)[0])] or [1]
     return PROBE_TOLERANCE * min(sizes) / max(sizes)
 
 
@@ -224,21 +226,24 @@ def estimate(
     (probe, correction), n, _ = inverse.responses(b, n, limit, haste * probe_tolerance(u, gauges))
     # Either response may be small by chance, so the larger one names the most sensitive point.
     # Both are read everywhere: in a thin layer, roundings add up to a spike as thin.
-    peaks = [(gauge.peak(probe), gauge.peak(correction)) for gauge in gauges]
-    places = [max(pair, key=lambda peak: peak[0])[1] for pair in peaks]
-    rows = [gauge.row(at, len(probe)).conj() for gauge, at in zip(gauges, places)]
+    peaks, rows = [], []
+    for gauge in gauges:
+        first, second = gauge.peak(probe), gauge.peak(correction)
+        peaks.append((first[0], second[0]))
+        rows.append(gauge.row((second if second[0] > first[0] else first)[1], len(probe)).conj())
     points = rows[0][None] if len(rows) == 1 else np.array(rows)
     parts, corrected, excess, size = [], [], 0.0, largest(u)
     floor = perturbations.arithmetic.eps * size
     for j, g in enumerate(inverse.solve_adjoint(points, n)):
         scatter, operator, data = perturbations.effects(g)
-        sampled, measured = peaks[j][0][0], max(peaks[j][1][0], abs(dot(points[j], correction)))
+        sampled, measured = peaks[j][0], max(peaks[j][1], abs(dot(points[j], correction)))
         extra = max(sampled / (scatter + operator + data), 1) if scatter else 1
         feedback = extra * (scatter + operator)
         excess = max(excess, measured / (feedback + extra * data + floor or np.inf))
         rounding = extra * scatter + MEASURED * measured
         parts.append(Parts(extra * (operator + data), 0, rounding, feedback))
         if extra == 1 and measured <= PROBE_TOLERANCE * size:  # then the factors are as accurate
-            corrected.append(parts[-1]._replace(rounding=scatter + MEASURED * LEFT * measured))
+            left = scatter + MEASURED * LEFT * measured
+            corrected.append(Parts(operator + data, 0, left, feedback))
     is_known = len(corrected) == len(parts) and excess * LEFT <= 1
     return Estimate(parts, correction, excess, probe, corrected if is_known else ())

@@ -12,10 +12,12 @@ Row j of `reflections` holds tau, and the reflection's vector after its leading 
 from __future__ import annotations
 
 from collections.abc import Sized
+from functools import lru_cache
 from operator import le
 
 import numpy as np
 
+from infla.operators.matrices.bands import SHAPES
 from infla.operators.numbers import Array, Number
 from infla.operators.numbers.jit import kernel, local
 
@@ -167,7 +169,7 @@ def forward(
 _UNROLLED: set[tuple[int, ...]] = set()
 
 
-def loop_lengths(shape: tuple[int, int, int], stop: int, is_real: bool) -> list[Sized]:
+def loop_lengths(shape: tuple[int, int, int], stop: int, is_real: bool) -> tuple[Sized, ...]:
     """Things of these lengths. A tuple's length is known to the compiler, which then unrolls.
 
     That halves the kernels' time and changes no result, but costs a compilation for each shape.
@@ -175,6 +177,9 @@ def loop_lengths(shape: tuple[int, int, int], stop: int, is_real: bool) -> list[
     """
     if is_real and stop >= UNROLL_FROM and shape[0] and all(map(le, shape, UNROLLED_SHAPE)):
         _UNROLLED.add(shape)
-    if is_real and shape in _UNROLLED:
-        return [(0,) * length for length in shape]
-    return [*map(np.empty, shape)]
+    return _sized(shape, is_real and shape in _UNROLLED)
+
+
+@lru_cache(SHAPES)
+def _sized(shape: tuple[int, ...], is_unrolled: bool) -> tuple[Sized, ...]:
+    return tuple((0,) * length if is_unrolled else np.empty(length) for length in shape)

@@ -58,7 +58,8 @@ def _scatter(source: Source, c: Array, keep: int, floor: Number) -> Array:
         return source.arithmetic.zeros((noise.SAMPLES, 1))
     plateau = DOUBLE.array(divided(c * (np.arange(n) >= start), unit))
     heights = np.abs(space.to_values(plateau, n, DOUBLE)) * (n / (n - start)) ** 0.5
-    heights = np.hypot(heights, np.roll(heights, 1))  # a height stands for the largest error
+    before = np.concatenate([heights[-1:], heights[:-1]])
+    heights = np.hypot(heights, before)  # a height stands for the largest error
     heights = np.hypot(heights, DOUBLE.array((source.jitter + floor) / unit))
     samples = space.to_coefficients(heights * noise.pattern(n, noise.seed_of(c[:keep]) + 1), DOUBLE)
     return np.asarray(samples[:, : keep + 1] * unit)

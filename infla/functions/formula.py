@@ -78,10 +78,12 @@ class Line(Formula):
         values = (gap + offset) * slope
         if not tracked:
             return Samples(values)
-        signs = noise.pattern(2, hash(root)).T.reshape(2, -1, *[1] * values.ndim)
-        steep = values * (signs[0] * (slope != 1)) + signs[1] * (self.doubt * slope)
-        sizes = (np.abs(gap) + np.abs(offset)) * slope
-        return Samples(values, steep * (arithmetic.eps / 2) + rounded(sizes, arithmetic.eps))
+        samples = rounded((np.abs(gap) + np.abs(offset)) * slope, arithmetic.eps)
+        if slope != 1 or self.doubt:
+            signs = noise.pattern(2, hash(root)).T.reshape(2, -1, *[1] * values.ndim)
+            steep = values * (signs[0] * (slope != 1)) + signs[1] * (self.doubt * slope)
+            samples = steep * (arithmetic.eps / 2) + samples
+        return Samples(values, samples)
 
     def hints(self, a: float, b: float) -> list[float]:
         return [float(self.root)] if a <= self.root <= b else []
@@ -171,12 +173,14 @@ class Step(Formula):
     marks: Array = field(default_factory=lambda: np.zeros(0))
 
     def at(self, anchor: Array, offset: Array, arithmetic: Arithmetic, tracked: bool) -> Samples:
-        operands = [
-            x.at(anchor, offset, arithmetic, tracked)
-            if isinstance(x, Formula)
-            else constant(x, arithmetic, max(np.ndim(anchor), np.ndim(offset)))
-            for x in self.operands
-        ]
+        operands = []
+        for x in self.operands:
+            if isinstance(x, Formula):
+                operands.append(x.at(anchor, offset, arithmetic, tracked))
+            elif tracked:
+                operands.append(constant(x, arithmetic, max(np.ndim(anchor), np.ndim(offset))))
+            else:
+                operands.append(Samples(arithmetic.number(x)))
         return through(self.ufunc, operands, arithmetic, tracked)
 
     def hints(self, a: float, b: float) -> list[float]:

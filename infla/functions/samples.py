@@ -37,10 +37,8 @@ def rounded(values: Array, eps: Number) -> Array:
     return np.asarray(signs * (np.abs(values) * (eps / 2)))
 
 
-def _underflow(result: Array, operands: Sequence[Array]) -> Array | float:
+def _underflow(is_small: Array, operands: Sequence[Array]) -> Array:
     """The errors of doubles that are too small to have all their digits."""
-    if result.dtype.hasobject or not np.count_nonzero(is_small := np.abs(result) < TINY):
-        return 0
     for x in operands:
         is_small = is_small & (x != 0)
     return np.asarray(is_small * math.ulp(0))
@@ -64,7 +62,9 @@ def through(
         result = arithmetic.array(arithmetic.apply(ufunc, *values))
         if not tracked:
             return Samples(result)
-        total = rounded(result, arithmetic.eps) + _underflow(result, values)
+        total = rounded(result, arithmetic.eps)
+        if not result.dtype.hasobject and np.count_nonzero(is_small := np.abs(result) < TINY):
+            total = total + _underflow(is_small, values)
         for i, (_, samples) in enumerate(operands):
             if samples is None:
                 continue

@@ -155,9 +155,10 @@ class Source(Sampler):
                 "derivatives, differs at the two ends. Make the domain a whole period, or leave "
                 "out space=, and use periodic() for the conditions."
             )
+        remedy = advice(partial) if limit == self.limit else ""  # a lower limit is only a trial
         return ConvergenceError(
             f"the function cannot be resolved on {describe(self.space.interval)} within the limit "
-            f"of {limit} samples. {advice(partial)}",
+            f"of {limit} samples. {remedy}",
             partial,
         )
 

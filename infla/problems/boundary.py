@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import cast
 
 import numpy as np
@@ -17,15 +18,16 @@ from infla.functions.piecewise import cutting
 from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.functionals import End
-from infla.operators.matrices.bands import Sparse, sparse
+from infla.operators.matrices.bands import Band, Sparse, Universal, sparse
 from infla.operators.matrices.recombination import SPARE_DEGREES, Recombination
 from infla.operators.numbers import DOUBLE, Array, Number, is_number, largest, noise, padded, show
 from infla.operators.numbers.domains import Mesh
 from infla.operators.numbers.errors import ConvergenceError, DomainError, IllPosedError
 from infla.operators.numbers.sampling import require_arity
 from infla.operators.spaces.chebyshev import chebyshev
+from infla.operators.spaces.forms import Form
 from infla.operators.spaces.series import Series
-from infla.problems.conditions import SIDES, Conditions, Periodic, Side
+from infla.problems.conditions import BORDERS, SIDES, Conditions, Periodic, Side, at_ends
 
 NAMES = {("xy".index(axis), end): name for name, (axis, end) in SIDES.items()}
 PROBES, INWARD = np.arange(1, 8) / 8 + 0.0123, 1e-3  # along a side, off its symmetries; and off it
@@ -154,6 +156,28 @@ def check_counts(edges: list[list[Edge]], orders: list[int], elliptic: bool) -> 
             )
 
 
+def _rows(forms: list[Form], start: int, stop: int) -> Array:
+    rows = [form.block(range(1), range(start, stop)) for form in forms]
+    return np.vstack([np.zeros((0, stop - start)), *rows])
+
+
+def _basis(forms: list[Form]) -> tuple[Band, Array] | None:
+    """The `Recombination` for some conditions, and its gains; or None if they are dependent."""
+    rows = _rows(forms, 0, 4 * len(forms) + SPARE_DEGREES)
+    sizes = np.abs(rows).max(axis=1, keepdims=True)
+    if not sizes.all() or np.linalg.matrix_rank(rows / sizes) < len(forms):
+        return None
+    basis = Recombination(partial(_rows, forms), len(forms), DOUBLE)
+    return basis, basis.gains
+
+
+@lru_cache(BORDERS)
+def _basis_at(ends: tuple[tuple[int, int], ...], interval: Mesh) -> tuple[Band, Array] | None:
+    """That for derivatives at the ends. They hold no data, so sides and problems share it."""
+    found = _basis([rules.lower(End(*x), chebyshev(interval)) for x in ends])
+    return found and (Universal(found[0]), found[1])
+
+
 class Direction:
     """The conditions across one direction, and a banded basis that meets them."""
 
@@ -161,17 +185,16 @@ class Direction:
         self.edges, self.count, space = edges, len(edges), chebyshev(interval)
         self.forms = [rules.lower(edge.functional, space) for edge in edges]
         if self.count:
-            rows = self.rows(0, 4 * self.count + SPARE_DEGREES)
-            sizes = np.abs(rows).max(axis=1, keepdims=True)
-            if not sizes.all() or np.linalg.matrix_rank(rows / sizes) < self.count:
+            ends = at_ends([edge.functional for edge in edges])
+            found = _basis_at(ends, interval) if len(ends) == self.count else _basis(self.forms)
+            if found is None:
                 names = " and ".join(sorted({edge.name for edge in edges}))
                 raise IllPosedError(f"a condition on the {names} is zero or repeats. Replace it.")
-            self.basis = Recombination(self.rows, self.count, DOUBLE)
+            self.basis, self.gains = found
 
     def rows(self, start: int, stop: int) -> Array:
         """Some columns of the conditions' rows."""
-        rows = [form.block(range(1), range(start, stop)) for form in self.forms]
-        return np.vstack([np.zeros((0, stop - start)), *rows])
+        return _rows(self.forms, start, stop)
 
     def slips(self, n: int) -> Array:
         """What n columns of those rows gain if their terms, which may cancel, round apart."""
@@ -186,7 +209,7 @@ class Direction:
         if not self.count:
             return np.zeros((n, 0)), scipy.sparse.csr_array(scipy.sparse.identity(n))
         whole = sparse(self.basis, range(n), range(n))
-        return whole[:, : self.count].toarray() / self.basis.gains, whole[:, self.count :]
+        return whole[:, : self.count].toarray() / self.gains, whole[:, self.count :]
 
     def data(self, n: int, sample: int | None = None) -> Array:
         """The conditions' data as rows of n coefficients, or a sample of their errors."""

@@ -17,6 +17,7 @@ from infla.operators.numbers.errors import IllPosedError
 Conditions: TypeAlias = list[tuple[Operator, Data]]
 Listed: TypeAlias = Sequence[tuple[Operator | list[Operator | int], Data]]  # as users give them
 
+BORDERS = 8  # sets of conditions whose rows are cached, at up to half a megabyte a row in double
 SIDES = {"left": ("x", 0), "right": ("x", -1), "bottom": ("y", 0), "top": ("y", -1)}
 
 
@@ -34,6 +35,11 @@ class Periodic(Sum):
     def __init__(self, order: int) -> None:
         self.order, right = order, End(-1, order)
         super().__init__((right, Scaled(-1, End(0, order))), right._signature)
+
+
+def at_ends(functionals: list[Operator]) -> tuple[tuple[int, int], ...]:
+    """The end and the order of each that is one derivative at an end."""
+    return tuple([(x.end, x._order) for x in functionals if isinstance(x, End)])
 
 
 def is_written(x: object) -> TypeGuard[Callable[..., object]]:

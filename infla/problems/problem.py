@@ -30,12 +30,12 @@ from infla.operators.matrices.bands import FIRST_ROWS
 from infla.operators.numbers import Arithmetic, Array, Number, given, largest, show
 from infla.operators.numbers.domains import UNIT, Domain, Mesh, Point, common_mesh, merged
 from infla.operators.numbers.errors import DomainError, IllPosedError
-from infla.operators.numbers.precision import using, working
+from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import CHEBYSHEV
 from infla.operators.spaces.choice import kind_of, mesh_for, spaces_on
 from infla.operators.spaces.series import Pieces, Series, Tracking, checked
 from infla.operators.spaces.space import Space, sequences
-from infla.problems.conditions import Conditions, Periodic, count_error, parsed
+from infla.problems.conditions import BORDERS, Conditions, Periodic, at_ends, count_error, parsed
 from infla.problems.interfaces import Continuity, shares_of, sided_points, unstated
 from infla.problems.structure import require_independent, structure_of
 from infla.problems.uncertain import uncertain_terms
@@ -43,7 +43,6 @@ from infla.vectors.tails import as_series
 from infla.vectors.vector import Vector, as_vector
 
 MAX_BLOCKS = 2000  # unknowns times pieces
-BORDERS = 8  # that are cached; one holds at most half a megabyte for each condition, in double
 NEAR_SINGULAR = 1e-7  # of the domain: as closely as a double root of a coefficient is found
 Posed: TypeAlias = tuple[Operator, Conditions, "Setting"]
 STEP = 100  # times its error: a jump of the data that is not rounding
@@ -255,7 +254,7 @@ class Problem:
         self.is_overdetermined = not self.structure.regular and (
             self.has_spare_conditions or self.structure.order is not None
         )
-        ends = tuple([(x.end, x._order) for x in self.functionals if isinstance(x, End)])
+        ends = at_ends(self.functionals)
         self.has_only_ends = len(ends) == len(self.rows) and len(self.spaces) == 1
         if self.has_only_ends:
             border = _border_at(ends, self.spaces[0], self.arithmetic)
@@ -274,8 +273,9 @@ class Problem:
         """The terms with data that may be wrong: of the equations, then of each condition."""
         if self._uncertain is None:
             grids = [self.grid, *(() if self.has_only_ends else self.rows)]
-            with using(self.arithmetic):
-                self._uncertain = [uncertain_terms(x, self.mesh, self.space) for x in grids]
+            self._uncertain = [
+                uncertain_terms(x, self.mesh, self.space, self.arithmetic) for x in grids
+            ]
         return self._uncertain
 
     def border_of(self, term: Operator) -> Border | None:

@@ -95,8 +95,8 @@ class Report:
 
     def _with(self, errors: Sequence[Number], size: Number) -> Report:
         """This report for a solution of this size, with errors in the order of SOURCES."""
-        known = (x if x == x else math.inf for x in errors)  # NaN would pass every test unseen
-        a, b, c = (self._arithmetic.export(self._arithmetic.number(x)) for x in known)
+        number, export = self._arithmetic.number, self._arithmetic.export
+        a, b, c = [export(number(x if x == x else math.inf)) for x in errors]  # NaN passes any test
         other = object.__new__(Report)  # dataclasses.replace would cost as much as a substitution
         own = {"representation_error": a, "truncation_error": b, "rounding_error": c, "_size": size}
         vars(other).update(vars(self), **own)
@@ -115,8 +115,8 @@ class Report:
 
         It is infinite when the problem is so ill-conditioned that no digit can be trusted.
         """
-        total = sum(map(self._arithmetic.number, self._parts.values()))
-        return self._arithmetic.export(total)
+        parts = self.representation_error, self.truncation_error, self.rounding_error
+        return self._arithmetic.export(sum(map(self._arithmetic.number, parts)))
 
     @property
     def cond(self) -> Number:

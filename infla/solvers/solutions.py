@@ -42,7 +42,7 @@ def error_samples(c: Array, error: Number, cut: Number, arithmetic: Arithmetic) 
     """Error samples for a solution: a smooth part, one shaped like itself, and the lost tail."""
     keep, seed = min(len(c), SHAPED), noise.seed_of(c)
     sizes, shape = np.abs(c), arithmetic.zeros(keep + 2)
-    shape[:keep] = sizes[:keep] / (np.add.reduce(sizes) or 1) * (error / 4)
+    np.multiply(sizes[:keep], error / (np.add.reduce(sizes) or 1) / 4, shape[:keep])
     shape[keep:] = arithmetic.number(cut / 2 if keep == len(c) else 0)
     shape[:3] += error / 16
     return np.asarray(shape * noise.pattern(keep + 2, seed))

@@ -116,6 +116,8 @@ def _alike(left: Operator, right: Operator) -> tuple[Operator, Operator]:
 
 def joined(first: Signature, second: Signature) -> Signature:
     """`first`, with the kind and the domain that it shares with `second`."""
+    if first is second:
+        return first
     if first.kind and second.kind and first.kind != second.kind:
         raise TypeError(
             f"an operator on {first.kind} cannot be combined with one on {second.kind}. Banded "
@@ -131,7 +133,10 @@ def joined(first: Signature, second: Signature) -> Signature:
 
 
 def _flat(kind: type, *operators: Operator) -> tuple[Operator, ...]:
-    return tuple(x for op in operators for x in (op._operands if type(op) is kind else (op,)))
+    parts: tuple[Operator, ...] = ()
+    for operator in operators:
+        parts += operator._operands if type(operator) is kind else (operator,)
+    return parts
 
 
 def _shape(signature: Signature) -> str:
@@ -175,7 +180,8 @@ def _add(left: Operator, right: Operator) -> Operator:
         )
     homes = [home for home in (first.home, second.home) if home is not None]
     home = min(homes, key=lambda space: space.order, default=None)
-    return Sum(_flat(Sum, left, right), joined(first, second)._replace(home=home))
+    signature = joined(first, second)
+    return Sum(_flat(Sum, left, right), signature._replace(home=home) if homes else signature)
 
 
 @rules.compose.register(Operator, Operator)

@@ -305,12 +305,11 @@ def given(x: object, what: str) -> Number:
     return number
 
 
-def in_range(values: Array, original: object) -> Array:
+def in_range(values: Array, source: Array) -> Array:
     """Numbers rounded to the working precision, unless they have all underflowed."""
-    if not values.dtype.hasobject and largest(values) < SMALLEST:
-        source = np.asarray(original)
-        if source.dtype.char in "OgG" and (source != values).any():
-            raise RangeError
+    may_underflow = source.dtype.char in "OgG" and not values.dtype.hasobject
+    if may_underflow and largest(values) < SMALLEST and (source != values).any():
+        raise RangeError
     return values
 
 
@@ -334,9 +333,8 @@ def show(x: Number, digits: int = 6) -> str:
 
 def dot(g: Array, d: Array) -> Number:
     """g^H d along the last axis, for vectors of any lengths."""
-    count = min(len(g), d.shape[-1])
+    if len(g) != d.shape[-1]:
+        g, d = g[: d.shape[-1]], d[..., : len(g)]
     if g.dtype.hasobject or d.dtype.hasobject:
-        return (d[..., :count] * g[:count].conj()).sum(-1)
-    if count < LONG_VECTOR:
-        return d[..., :count].dot(g[:count].conj())
-    return np.einsum("...i,i", d[..., :count], g[:count].conj())
+        return (d * g.conj()).sum(-1)
+    return d.dot(g.conj()) if len(g) < LONG_VECTOR else np.einsum("...i,i", d, g.conj())

@@ -72,6 +72,8 @@ def require_bounded(mesh: Mesh) -> Mesh:
 
 def mesh_of(domain: Domain, may_be_endless: bool = False) -> Mesh:
     """A user's domain, checked."""
+    if domain is UNIT:
+        return UNIT
     if isinstance(domain, str) or not hasattr(domain, "__len__") or len(domain) < 2:
         raise DomainError(f"a domain needs two ends, as in (0, 1), but it is {domain!r:.60}.")
     mesh = tuple(map(point, domain))

@@ -92,8 +92,8 @@ class Series:
     @staticmethod
     def exact(values: ArrayLike, space: Space, arithmetic: Arithmetic) -> Series:
         """The series with these coefficients, which may have more digits than `arithmetic`."""
-        c = in_range(arithmetic.array(values), values)
-        return Series(c, space, arithmetic, recipe=(1, Series.exact, values, space))
+        c = in_range(arithmetic.array(source := np.asarray(values)), source)
+        return Series(c, space, arithmetic, None, (1, Series.exact, values, space))
 
     @staticmethod
     def identity(interval: Mesh, arithmetic: Arithmetic) -> Series:

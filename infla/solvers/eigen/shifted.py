@@ -115,7 +115,7 @@ class Shifted(Factored):
         self.qr, self.arithmetic = self.solver.qr, problem.arithmetic
         self.inverse, self.gauges, self.m = self.qr, self.solver.gauges, self.qr.m
         self.cuts, self.base, grid = pencil.setting.cuts, shift, problem.split(pencil.M)
-        self.uncertain_mass = uncertain_terms(grid, problem.mesh, problem.space)
+        self.uncertain_mass = uncertain_terms(grid, problem.mesh, problem.space, self.arithmetic)
         own = block_form(grid, problem.spaces, problem.spaces)
         ranges = problem.equations.ranges
         order = max(x.order - y.order for x, y in zip(own.ranges, problem.spaces))

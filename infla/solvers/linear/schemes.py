@@ -47,7 +47,9 @@ class Scheme:
         """The coefficients of each unknown on each piece."""
         if self.basis is not None:
             return [self.basis.products(np.ascontiguousarray(vector))[0]]
-        if (stride := self.matrix.stride) > len(vector):
+        if (stride := self.matrix.stride) == 1:
+            return [vector]
+        if stride > len(vector):
             vector = padded(vector, stride, self.problem.arithmetic)
         return [vector[b::stride] for b in range(stride)]
 
@@ -62,9 +64,11 @@ class Gauge:
     def peak(self, vector: Array, most: int | None = None) -> tuple[Number, tuple[int, float]]:
         """The largest absolute value, and its block and its place there."""
         problem, blocks = self.scheme.problem, self.scheme.blocks(vector)
-        own = range(self.unknown * problem.pieces, (self.unknown + 1) * problem.pieces)
-        (size, place), block = max((problem.spaces[b].peak(blocks[b], most), b) for b in own)
-        return size, (block, place)
+        first = self.unknown * problem.pieces
+        best = problem.spaces[first].peak(blocks[first], most), first
+        for block in range(first + 1, first + problem.pieces):
+            best = max(best, (problem.spaces[block].peak(blocks[block], most), block))
+        return best[0][0], (best[1], best[0][1])
 
     def row(self, place: tuple[int, float], n: int) -> Array:
         """The row that gives the value at a place that `peak` named."""

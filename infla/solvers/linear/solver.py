@@ -158,8 +158,7 @@ class Solver:
         """The solutions with their reports. Warning is left to the caller."""
         problem, arithmetic, f = self.problem, self.arithmetic, self.right_side(sides, values)
         doubt = uncertainty.data_doubt(self.scheme, values, sides)
-        level = largest(doubt) / (largest(f) or np.inf)
-        stall = 0 if options.reference else min(level, MOST_NOISE)
+        stall = 0 if options.reference else min(largest(doubt) / (largest(f) or np.inf), MOST_NOISE)
         qr, outcome, tails = self._converged(f, options, stall)
         u, lengths = outcome.u, outcome.lengths
         if arithmetic.is_double and not options.reference and 0 < largest(u) < SUBNORMAL:
@@ -198,7 +197,7 @@ class Solver:
             _remedy="" if options.n else results.SLOW,
             _bits=uncertainty.coarsest_bits(problem, [*sides, *values]),
         )
-        parts = [x._replace(truncation=x.truncation + tail) for x, tail in zip(errors.parts, tails)]
+        parts = [Parts(a, b + tail, c, d) for (a, b, c, d), tail in zip(errors.parts, tails)]
         kept = [len(block) for block in blocks] if options.n else lengths
         growth = np.inf if undetermined else growth
         return results.unknowns(problem, blocks, kept, parts, sizes, growth, report)
