@@ -10,7 +10,7 @@ from enum import Enum
 import numpy as np
 
 from infla.adaptive.chopping import SHORTEST, corner
-from infla.adaptive.decay import forecast
+from infla.adaptive.decay import forecast, is_algebraic
 from infla.adaptive.qr import AdaptiveQR, SingularError, Sweep, singular_corner
 from infla.operators.numbers import Array, Number, largest, log10, norm, support
 
@@ -117,15 +117,15 @@ class Verdict(Enum):
     REFUSE = "at every size, it meets its conditions only through its tail"
 
 
-def is_worth_chopping(residual: Number, growth: Number, goal: Goal) -> bool:
-    """Whether a relative residual is low enough to be a stall on a solution that is resolved.
+def is_worth_chopping(residual: Number, has_slowed: bool, growth: Number, goal: Goal) -> bool:
+    """Whether a relative residual may be a stall on a solution that is resolved.
 
-    `growth` is the size of the last trial over that of the data, or 0 before the first. It tells
-    which residual `verdict` would accept. With rows to spare, a trial may also end in a refusal.
+    `verdict` sets it against the solution's size. That over the data's is `growth`, which is 0
+    until a trial has shown it. With rows to spare, a trial may also end in a refusal.
     """
     is_low = residual <= max(goal.tol**0.5, goal.noise)
-    may_pass = residual <= growth * STALL * max(goal.tol, goal.noise)
-    return bool(is_low and (may_pass or not growth or goal.overdetermined))
+    may_pass = residual <= max(growth, 1) * STALL * max(goal.tol, goal.noise)
+    return bool(is_low and (may_pass or (has_slowed and not growth) or goal.overdetermined))
 
 
 def verdict(residual: Number, lean: Number, settled: bool, is_long: bool, goal: Goal) -> Verdict:
@@ -134,6 +134,11 @@ def verdict(residual: Number, lean: Number, settled: bool, is_long: bool, goal: 
     if lean > (EXACT_LEAN * goal.tol if settled and not goal.overdetermined else stall):
         return Verdict.REFUSE if goal.overdetermined and is_long else Verdict.GROW
     return Verdict.ACCEPT if settled or residual <= stall else Verdict.GROW
+
+
+def _has_stalled(sweep: Sweep, n: int, goal: Goal, data: Number, growth: Number) -> bool:
+    before, last = sweep.residual(n - n // RETRY), sweep.residual(n)
+    return is_worth_chopping(last / data, is_algebraic(data, before, last, 1 / RETRY), growth, goal)
 
 
 def _is_promising(sweep: Sweep, goal: Goal, data: Number, target: Number) -> bool:
@@ -178,8 +183,8 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
     """Solve A u = f, with as many columns as the solution needs.
 
     The tail of Q^H f proposes a stop, never before f ends, and the chopping rule decides. The
-    rule is also tried whenever n has doubled, since the residual can stall on a solution that is
-    resolved.
+    rule may also be tried whenever n has doubled, since the residual can stall on a solution that
+    is resolved.
     """
     if qr.arithmetic.is_double and 0 < (unit := largest(f)) < TINY_DATA:
         boost = 2.0 ** (-1 - max(math.frexp(unit)[1], LEAST_EXPONENT))
@@ -197,15 +202,10 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
         n = full = min(sweep.stop, max_n)
         least, failure = sweep.first_below(target, min(start, n)), ""
         if settled := least <= n:
-            n = min(n, (ENDING - -least // stride) * stride)
+            n = min(n, (math.ceil(least / stride) + ENDING) * stride)
         else:
             failure = _limit_reached(sweep, goal, data, target)
-        is_due = not settled and n >= checkpoint
-        if (
-            settled
-            or failure
-            or (is_due and is_worth_chopping(sweep.residual(n) / data, growth, goal))
-        ):
+        if settled or failure or (n >= checkpoint and _has_stalled(sweep, n, goal, data, growth)):
             u = qr.substitute(sweep.s, n)[0]
             lengths = chop_each(u, stride, goal, settled) if len(f) <= n else None
             outcome, size = Outcome(u, lengths, sweep), max(data, norm(u))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise, repeat
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -275,7 +275,7 @@ def apply(ufunc: np.ufunc, operands: list[Piecewise | Number]) -> Piecewise:
     functions = [x for x in operands if isinstance(x, Piecewise)]
     own = aligned([x.pieces if isinstance(x, Piecewise) else x for x in operands])
     model = own[0] if isinstance(own[0], tuple) else own[1]
-    rows = list(map(list, zip(*[x if isinstance(x, tuple) else repeat(x) for x in own])))
+    rows = [[x[i] if isinstance(x, tuple) else x for x in own] for i in range(len(model))]
     arithmetic, formula = model[0].arithmetic, None
     if name == "sign":
         return _sign(functions[0], model, _formula_in(functions[0], arithmetic))

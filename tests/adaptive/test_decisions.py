@@ -34,13 +34,15 @@ TABLE = [
     (verdict, (1e-20, 1e-14, True, True, SPARE), Verdict.ACCEPT),
     (verdict, (1e-20, 1e-3, True, False, SPARE), Verdict.GROW),
     (verdict, (1e-20, 1e-3, True, True, SPARE), Verdict.REFUSE),
-    # residual, growth, goal
-    (is_worth_chopping, (1e-9, 0, PLAIN), True),
-    (is_worth_chopping, (5e-8, 0, PLAIN), False),
-    (is_worth_chopping, (5e-8, 0, NOISY), True),
-    (is_worth_chopping, (1e-9, 1, PLAIN), False),  # it would not be accepted
-    (is_worth_chopping, (1e-9, 1e5, PLAIN), True),
-    (is_worth_chopping, (1e-9, 1, SPARE), True),  # it may be refused
+    # residual, has_slowed, growth, goal
+    (is_worth_chopping, (1e-9, True, 0, PLAIN), True),
+    (is_worth_chopping, (1e-9, False, 0, PLAIN), False),  # it will soon settle
+    (is_worth_chopping, (1e-14, False, 0, PLAIN), True),
+    (is_worth_chopping, (5e-8, True, 0, PLAIN), False),
+    (is_worth_chopping, (5e-8, True, 0, NOISY), True),
+    (is_worth_chopping, (1e-9, True, 1, PLAIN), False),  # it would not be accepted
+    (is_worth_chopping, (1e-9, True, 1e5, PLAIN), True),
+    (is_worth_chopping, (1e-9, False, 1, SPARE), True),  # it may be refused
     # start, m, width, blocked, eager
     (panel_length, (0, 3, 12, False, True), 320),
     (panel_length, (0, 40, 130, False, True), 64),
