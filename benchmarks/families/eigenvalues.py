@@ -89,4 +89,37 @@ def impurity(rng):
     return values_read(found, lambda: [-depth - mp.mpf(hop) ** 2 / depth])
 
 
-KINDS = [string, oscillator, drift, beam, drum, impurity]
+def column(rng):
+    """Buckling, with steps in the stiffness and the load, so that the shear holds the value."""
+    (a, b), count = interval(rng), int(rng.choice([2, 3, 18]))
+    mesh = (
+        a,
+        *(a + (b - a) * (np.arange(1, count) + rng.uniform(-0.3, 0.3, count - 1)) / count),
+        b,
+    )
+    stiffness, load = (abs(scale(rng)) * rng.uniform(1, 4, count) for _ in range(2))
+    p, q = (Fun.from_coefficients(x[:, None], mesh) for x in (stiffness, load))
+    found = eigs(D**2 @ (p * D**2), dirichlet(0) + neumann(0), k=2, M=-D @ (q * D))
+
+    def determinant(value):
+        """The transfer of u, its slope, the moment and the shear, in units of the first piece."""
+        whole, length = mp.eye(4), mp.mpf(b) - a
+        for left, right, x, y in zip(mesh, mesh[1:], stiffness, load):
+            t, soft = (mp.mpf(right) - left) / length, mp.mpf(stiffness[0]) / x
+            k = mp.sqrt(value * y / x) * length
+            c, s = mp.cos(k * t), mp.sin(k * t) / k
+            first, second = (1 - c) / k**2, (t - s) / k**2
+            rows = [[1, s, soft * first, soft * second], [0, c, soft * s, soft * first]]
+            whole = mp.matrix([*rows, [0, -k * k * s / soft, c, s], [0, 0, 0, 1]]) * whole
+        return mp.det(whole[:2, 2:])
+
+    def exact():
+        def root(x):
+            return x * mp.findroot(lambda y: determinant(x * y), (0.9999, 1.0001), "anderson")
+
+        return [root(mp.mpf(x)) for x in found[0]]
+
+    return values_read(found, exact)
+
+
+KINDS = [string, oscillator, drift, beam, drum, impurity, column]
