@@ -11,7 +11,7 @@ from infla.operators.algebra import rules
 from infla.operators.algebra.base import Operator
 from infla.operators.algebra.blocks import Block, grid_of
 from infla.operators.numbers import largest
-from infla.operators.numbers.domains import intervals
+from infla.operators.numbers.domains import intervals, require_bounded
 from infla.problems.conditions import Conditions
 from infla.problems.pencil import Pencil
 from infla.problems.problem import Setting
@@ -23,7 +23,7 @@ COLUMNS = 8  # of a block, which show its size
 
 def _sizes(operator: Operator, setting: Setting) -> dict[tuple[int, int], float]:
     """The size of each block's corner, on the longest piece that has any."""
-    pieces, sizes = intervals(setting.mesh), {}
+    pieces, sizes = intervals(require_bounded(setting.mesh)), {}
     blocks = grid_of(operator, setting.mesh).items()
     for (i, j), part in sorted(blocks, key=lambda x: np.diff(pieces[x[0][1] % len(pieces)])[0]):
         space = setting.space.on(pieces[j % len(pieces)])

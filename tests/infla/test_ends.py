@@ -407,3 +407,18 @@ def test_some_of_pryces_problems(name):
 def test_a_plot_is_finite(f):
     (line,) = f().plot().lines
     assert np.isfinite(line.get_xydata()).all() and np.ptp(line.get_xdata()) < 30
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_products_of_a_solution_that_vanishes_at_a_regular_end(unit):
+    """Beside that end the solution is noise, which is no law."""
+    x = Fun.identity((0, np.inf))
+    u = solve(1 - unit**2 * Derivative(2), np.exp(-x / unit), dirichlet(left=0))
+    assert u.norm() == pytest.approx(unit**0.5 / 4, rel=1e-13)
+    assert (u * x).integral() == pytest.approx(unit**2, rel=1e-13)
+
+
+@pytest.mark.parametrize(("low", "bc"), [(0, dirichlet(left=0)), (-np.inf, [])])
+def test_eigenfunctions_with_a_node_at_the_origin_have_unit_norm(low, bc):
+    _, modes = eigs(Fun.identity((low, np.inf)) ** 2 - Derivative(2), bc, k=3)
+    assert [u.norm() for u in modes] == pytest.approx([1, 1, 1], rel=1e-12)

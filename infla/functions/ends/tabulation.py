@@ -96,6 +96,18 @@ def require_law(tail: Tail, end: Point) -> None:
         )
 
 
+def _out_of_noise(survey: Survey, start: int) -> list[float]:
+    """The distance at which a function is first well known, if it was mere noise up to `start`.
+
+    Then it has left its law, which is zero, only because it has come into sight.
+    """
+    sizes, errors = np.abs(survey.values), survey.errors
+    if survey.near.level or survey.near.amplitude or errors[start] <= DEPARTED * sizes[start]:
+        return []
+    shares = np.where(sizes != 0, errors / np.where(sizes != 0, sizes, 1), 1)[start:]
+    return [float(survey.t[start + int(np.argmax(shares <= MATCHED * shares.min()))])]
+
+
 def regular_piece(survey: Survey, limit: float) -> Series | None:
     """A short series from the anchor to `limit` at most, if the function is smooth there."""
     tail, arithmetic = survey.near, survey.arithmetic
@@ -104,7 +116,8 @@ def regular_piece(survey: Survey, limit: float) -> Series | None:
     t, values, errors = survey.looks
     start = survey.onset(tail, DEPARTED)
     reach = min(float(survey.t[start]), 1 if start == len(survey.t) - 1 else math.inf)
-    for length in dict.fromkeys(min(math.ldexp(reach, x), limit) for x in REACHES):
+    lengths = [math.ldexp(x, y) for x in (*_out_of_noise(survey, start), reach) for y in REACHES]
+    for length in dict.fromkeys(min(x, limit) for x in lengths):
         with suppress(InflaError), at_most(SHORT * arithmetic.bits // DOUBLE.bits):
             piece = approximate(
                 Evaluated(survey.along, chebyshev((0.0, length)), arithmetic), clean=True
