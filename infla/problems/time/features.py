@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from contextlib import suppress
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from infla.functions.fun import Fun, identity_on
 from infla.functions.sources import GOLDEN
-from infla.operators.numbers import Array, Number, show
+from infla.operators.numbers import DOUBLE, Array, Number, largest, show
 from infla.operators.numbers.domains import Mesh, common_mesh
 from infla.operators.numbers.errors import UNREADABLE, IllPosedError, InflaError
 from infla.operators.numbers.precision import HALF
@@ -30,12 +30,12 @@ SEARCHED = 2**15  # indices on each side of 0, among which a source is looked fo
 class Features(NamedTuple):
     """The data as Funs, at some times, and the knots at which any of them is always cut.
 
-    Unless it `wraps`, the problem is periodic, and some datum differs at the two ends.
+    It `is_rough` if a flux may hold a jump: at a knot or, in a periodic problem, between the ends.
     """
 
     functions: list[Fun]
     knots: Mesh
-    wraps: bool
+    is_rough: bool
 
 
 class Tails(NamedTuple):
@@ -90,7 +90,23 @@ def features_of(motion: Motion, laws: list[Law]) -> Features:
                     "gives a delta function. Smooth it, as with np.tanh((x - t) / 0.01)."
                 )
     fixed = sorted(knot for knot in seen.keys() - moving if a < knot < b)
-    return Features(functions, common_mesh([motion.mesh, (a, *fixed, b)]), wraps)
+    knots = common_mesh([motion.mesh, (a, *fixed, b)])
+    return Features(functions, knots, len(knots) > 2 or not wraps or _keeps_jump(motion))
+
+
+def _keeps_jump(motion: Motion) -> bool:
+    """Whether a start jumps in a derivative that no join smooths, and that a flux holds."""
+    orders = motion.program.orders
+    for j, top in {(j, k) for _, j, k in motion.program.slopes if k > orders[j]}:
+        start = cast(Fun, motion.initial[j])
+        if start._open:
+            return True
+        for f in map(start.diff, range(top)):
+            ends = np.array([x.evaluate(DOUBLE.array(x.interval)) for x in f._pieces]).ravel()
+            ends = np.roll(ends, -1) if motion.is_periodic else ends[1:-1]
+            if not _is_nil(largest(ends[1::2] - ends[::2]), f):
+                return True
+    return False
 
 
 def _is_nil(jump: Number, f: Fun) -> bool:

@@ -77,7 +77,10 @@ class Program:
             ]
             for at in self.conditions
         ]
-        self.used = calculus.below([*self.rates, *self.conditions])
+        # A datum in a flux may be gone from the flux's derivative, as a step is.
+        written = [self.steps[at] for at in calculus.below(rates) if tape.space.has_points]
+        fluxes = [calculus.expanded(step.args[0]) for step in written if step.op is Op.DIFF]
+        self.used = calculus.below([*self.rates, *self.conditions, *fluxes])
         met = {x for at in self.used if not calculus.is_known(at) for x in self.steps[at].args}
         self.inputs = sorted(filter(calculus.is_known, {*met, *self.rates}))
         self.is_polynomial = all(

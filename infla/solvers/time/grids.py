@@ -47,10 +47,9 @@ def on_interval(motion: Motion, features: Features, tol: float) -> tuple[Tau, Ta
     cells = replace(cells, floor=cells.edges)
     for f in starts:
         cells = cells.resolving(f, terms, min(AHEAD * tol, HELD))
-    is_rough = len(features.knots) > 2 or not features.wraps
     return (
-        Tau(motion, cells, terms, _blur(tol), is_rough),
-        Tau(motion, cells, terms + MORE_TERMS, 0, is_rough),
+        Tau(motion, cells, terms, _blur(tol), features.is_rough),
+        Tau(motion, cells, terms + MORE_TERMS, 0, features.is_rough),
     )
 
 
