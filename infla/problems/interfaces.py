@@ -34,7 +34,7 @@ from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series, mesh_from
-from infla.problems.structure import independent
+from infla.problems.structure import Structure, independent
 from infla.problems.symbol import symbol
 
 Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
@@ -58,6 +58,7 @@ class Delta(NamedTuple):
     level: int  # that derivative
     functional: Operator
     argument: Pieces | None = None  # what the functional reads, if not the unknown
+    is_void: bool = False  # whether a coefficient that vanishes there has been taken as 1
 
 
 class Continuity(NamedTuple):
@@ -81,13 +82,13 @@ def _through(operator: Operator, inner: Operator, deltas: list[Delta], x: Point)
         own = [Delta(k - 1 - j, Product((Jump(x, j), inner))) for j in range(k)]
         return own + [d._replace(level=d.level + k) for d in deltas]
     if isinstance(operator, Coefficient):
-        # Any weight that is not zero serves, as the deltas under a coefficient vanish themselves.
         ends = [
             piece.at(working()).evaluate(working().array([x]))[0]
             for piece in operator.fine
             if deltas and piece.interval[0] <= x <= piece.interval[1]
         ]
-        weight = max(ends, key=abs, default=1) or 1
+        if not (weight := max(ends, key=abs, default=1)):
+            return [d._replace(is_void=True) for d in deltas]
         return [d._replace(functional=Scaled(weight, d.functional)) for d in deltas]
     if isinstance(operator, Scaled):
         inside = _through(operator._operands[0], inner, deltas, x) if operator.factor != 0 else []
@@ -142,15 +143,21 @@ def _read(grid: Grid, mesh: Mesh, knot: int) -> list[dict[Quantity, Number]]:
     ]
 
 
-def continuity(operator: Operator, mesh: Mesh) -> list[Continuity]:
-    """The automatic conditions."""
+def continuity(operator: Operator, mesh: Mesh, is_regular: bool = True) -> list[Continuity]:
+    """The automatic conditions.
+
+    A coefficient that vanishes at a knot hides the deltas under it. Unless the operator
+    `is_regular`, that may be the leading one, and then smoothness is asked for all the same.
+    """
     count, entries, conditions = len(mesh) - 1, entries_of(operator), []
     zero = Series.exact([0], chebyshev((mesh[0], mesh[-1])), working())
     for knot in range(1, count):
         weights: dict[Level, list[tuple[tuple[int, int], Operator]]] = defaultdict(list)
         values: dict[Level, Series] = defaultdict(lambda: zero)
         for (i, j), entry in entries.items():
-            for level, functional, argument in _through(entry, Identity(), [], mesh[knot]):
+            for level, functional, argument, is_void in _through(entry, Identity(), [], mesh[knot]):
+                if is_void and is_regular:
+                    continue
                 grid = rules.split(functional, mesh if argument is None else mesh_from(argument))
                 if argument is None:
                     weights[i, -level] += [((0, j * count + p), x) for (_, p), x in grid.items()]
@@ -178,7 +185,9 @@ def replacements(
 
     A condition replaces the continuity of the quantity whose jump it names: the one that it reads
     with opposite signs on the two sides. A condition on one side replaces one only while there is
-    a `surplus` of conditions: that of what it reads or, if that is taken, the highest.
+    a `surplus` of conditions: that of what it reads or, if that is taken, of its conjugate, whose
+    order adds up with its own to the highest. So a support frees the shear, and a hinge the slope.
+    The last resort is the highest.
     """
     highest = [
         {(k, j) for j, k in {j: k for k, j in sorted({*x.left, *x.right})}.items()}
@@ -196,7 +205,12 @@ def replacements(
         here = [i for i, x in enumerate(automatic) if x.knot == knot and i not in replaced]
         here.sort(key=lambda i: len(highest[i]))
         matches = [i for quantity in named for i in here if quantity in highest[i]]
-        matches += sorted(here, key=lambda i: max(highest[i]), reverse=True) if one_sided else []
+        if one_sided:
+            joined = sorted(q for x, own in zip(automatic, highest) if x.knot == knot for q in own)
+            tops = {j: k for k, j in joined}
+            conjugates = [(tops[j] - k, j) for k, j in named if j in tops]
+            matches += [i for quantity in conjugates for i in here if quantity in highest[i]]
+            matches += sorted(here, key=lambda i: max(highest[i]), reverse=True)
         if not matches:
             raise IllPosedError(
                 f"a jump condition at x = {show(mesh[knot])} has no continuity left to replace. "
@@ -228,10 +242,11 @@ def _follows(last: Continuity, others: list[Continuity], mesh: Mesh) -> bool:
 
 
 def unstated(
-    operator: Operator, functionals: list[Operator], mesh: Mesh, surplus: int
+    operator: Operator, functionals: list[Operator], mesh: Mesh, structure: Structure
 ) -> tuple[list[Continuity], int]:
     """The automatic conditions that the user's own do not replace, and how many they do."""
-    pairs = [(x, Sided(x.knot, *_read(x.grid, mesh, x.knot))) for x in continuity(operator, mesh)]
+    every = continuity(operator, mesh, structure.regular)
+    pairs = [(x, Sided(x.knot, *_read(x.grid, mesh, x.knot))) for x in every]
     pairs, stated = [(x, sided) for x, sided in pairs if sided.left or sided.right], []
     for functional in functionals:
         points = sided_points(functional)
@@ -239,5 +254,6 @@ def unstated(
             i for i in range(1, len(mesh) - 1) if any(coincide(x, mesh[i], mesh) for x in points)
         ]
         stated += [Sided(knot, *_read(grid_of(functional, mesh), mesh, knot)) for knot in knots[:1]]
+    surplus = len(functionals) - (structure.order or 0)
     replaced = replacements([sided for _, sided in pairs], stated, surplus, mesh)
     return [x for i, (x, _) in enumerate(pairs) if i not in replaced], len(replaced)

@@ -73,7 +73,7 @@ class Local:
         )
 
     def times(self, a: Nodal | Number) -> Local:
-        """The product. Any weight that is not zero serves for the deltas, which are to vanish."""
+        """The product. Where `a` jumps, a delta takes the larger of its limits."""
 
         def scaled(term: Term) -> Term:
             plain = type(term.weight) is int and term.weight == 1
@@ -82,7 +82,7 @@ class Local:
         weight = a
         if self.deltas and isinstance(a, Nodal):
             left, right = limits(a)[0]
-            weight = np.where(np.abs(left) > np.abs(right), left, np.where(right != 0, right, 1))
+            weight = np.where(np.abs(left) > np.abs(right), left, right)
         return Local(
             list(map(scaled, self.terms)),
             [Delta(*x[:3], x.rows * weight) for x in self.deltas],

@@ -244,8 +244,7 @@ class Problem:
         self.automatic: list[Continuity] = []
         self._uncertain: list[Grid] | None = None
         if self.pieces > 1:
-            surplus = stated - (self.structure.order or 0)
-            self.automatic, replaced = unstated(operator, self.functionals, mesh, surplus)
+            self.automatic, replaced = unstated(operator, self.functionals, mesh, self.structure)
             self.rows += [condition.grid for condition in self.automatic]
             self.sources += [condition.value for condition in self.automatic]
         periodic = self.space.is_periodic or any(isinstance(x, Periodic) for x, _ in conditions)
