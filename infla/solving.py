@@ -18,6 +18,7 @@ from infla.problems.conditions import Listed
 from infla.problems.dual import Dual
 from infla.problems.equations import Written
 from infla.problems.problem import Problem, posed
+from infla.problems.replacing import Guesses
 from infla.solvers.dispatch import Request
 from infla.solvers.linear.method import ULTRASPHERICAL, checked_size
 from infla.solvers.linear.solver import Options
@@ -191,7 +192,7 @@ def solve(
         return L**-1 @ f
     request = Request(L, f, bc, domain, guess, space, options, chosen, digits)
     is_free = isinstance(domain, (tuple, list)) and any(isinstance(x, str) for x in domain)
-    with watching("solving", progress):
+    with watching("solving", progress), Guesses():
         if parameters is not None or avoid is not None or is_free:
             problem = Bordered(
                 request, checked_numbers(parameters or {}, "parameters", "its guess")

@@ -27,7 +27,7 @@ from infla.functions.roots import roots, turning_points
 from infla.functions.slopes import SLOPES
 from infla.functions.ufuncs import ALIASES
 from infla.operators.algebra.functionals import checked_side
-from infla.operators.numbers import DOUBLE, Array, Number, finest, largest, show
+from infla.operators.numbers import DOUBLE, Array, Number, finest, is_finite, largest, show
 from infla.operators.numbers.arithmetic import TINY
 from infla.operators.numbers.domains import (
     ULPS,
@@ -142,6 +142,7 @@ class OpenFun(Fun):
                 for i in (0, -1)
             ],
         )
+        steps = 0 * own
         for knot in knots[1:-1]:  # a jump is known only so well
             gap = (
                 ULPS
@@ -149,9 +150,15 @@ class OpenFun(Fun):
                 * max(abs(knot), slack(graded.mesh[:: len(knots) - 1], 1) / ULPS, TINY)
             )
             near = np.asarray(np.abs(own - knot) < gap * (side is not None) + (own == knot), bool)
-            offsets[near] = (knot - own[near]) + way * gap
+            offsets[near], steps[near] = (knot - own[near]) + way * gap, way * gap
         with using(arithmetic):
             found = graded.at(own, offsets, arithmetic, True).values if len(own) else own
+            if (moved := np.asarray(steps != 0, bool)).any():  # then back to the knot, by the slope
+                further = graded.at(own[moved], (offsets + steps)[moved], arithmetic, True).values
+                with np.errstate(all="ignore"):
+                    rise = further - found[moved]
+                found = np.array(found)
+                found[moved] -= np.where(is_finite(rise), rise, 0)
         if (found != found).any():
             require_finite(found[found != found], own[found != found])
         result = arithmetic.zeros(len(flat), found, *values)

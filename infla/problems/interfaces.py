@@ -28,16 +28,15 @@ from infla.operators.algebra.calculus import Antiderivative, Coefficient, Deriva
 from infla.operators.algebra.expressions import Identity, Product, Scaled, Sum
 from infla.operators.algebra.functionals import End, Evaluation
 from infla.operators.algebra.interpreting import entries_of
-from infla.operators.numbers import Number, show
+from infla.operators.numbers import Number
 from infla.operators.numbers.domains import Mesh, Point, coincide, common_mesh, intervals
-from infla.operators.numbers.errors import IllPosedError
 from infla.operators.numbers.precision import working
 from infla.operators.spaces.chebyshev import chebyshev
 from infla.operators.spaces.series import Pieces, Series, mesh_from
+from infla.problems.replacing import Quantity, Sided, replacements
 from infla.problems.structure import Structure, independent
 from infla.problems.symbol import symbol
 
-Quantity: TypeAlias = tuple[int, int]  # the order of a derivative, and the unknown
 Level: TypeAlias = tuple[int, int]  # an equation, and minus the derivative of a delta in it
 
 
@@ -170,56 +169,6 @@ def continuity(operator: Operator, mesh: Mesh, is_regular: bool = True) -> list[
     return conditions
 
 
-class Sided(NamedTuple):
-    """A condition's weights on the left and on the right of a breakpoint."""
-
-    knot: int
-    left: dict[Quantity, Number]
-    right: dict[Quantity, Number]
-
-
-def replacements(
-    automatic: list[Sided], stated: list[Sided], surplus: int, mesh: Mesh
-) -> list[int]:
-    """The indices of the automatic conditions that the user's own replace.
-
-    A condition replaces the continuity of the quantity whose jump it names: the one that it reads
-    with opposite signs on the two sides. A condition on one side replaces one only while there is
-    a `surplus` of conditions: that of what it reads or, if that is taken, of its conjugate, whose
-    order adds up with its own to the highest. So a support frees the shear, and a hinge the slope.
-    The last resort is the highest.
-    """
-    highest = [
-        {(k, j) for j, k in {j: k for k, j in sorted({*x.left, *x.right})}.items()}
-        for x in automatic
-    ]
-    claims = []
-    for knot, left, right in stated:
-        both = [x for x in left if x in right and (left[x] or right[x])]
-        jumps = [x for x in both if (left[x] * right[x].conjugate()).real <= 0]
-        claims.append((not both, knot, sorted(jumps or both or {*left, *right}, reverse=True)))
-    replaced: list[int] = []
-    for one_sided, knot, named in sorted(claims, key=lambda item: (item[0], len(item[2]))):
-        if one_sided and len(replaced) >= surplus:
-            break
-        here = [i for i, x in enumerate(automatic) if x.knot == knot and i not in replaced]
-        here.sort(key=lambda i: len(highest[i]))
-        matches = [i for quantity in named for i in here if quantity in highest[i]]
-        if one_sided:
-            joined = sorted(q for x, own in zip(automatic, highest) if x.knot == knot for q in own)
-            tops = {j: k for k, j in joined}
-            conjugates = [(tops[j] - k, j) for k, j in named if j in tops]
-            matches += [i for quantity in conjugates for i in here if quantity in highest[i]]
-            matches += sorted(here, key=lambda i: max(highest[i]), reverse=True)
-        if not matches:
-            raise IllPosedError(
-                f"a jump condition at x = {show(mesh[knot])} has no continuity left to replace. "
-                "An equation of order N takes at most one for each derivative below N."
-            )
-        replaced.append(matches[0])
-    return replaced
-
-
 def shares_of(term: Operator, automatic: list[Continuity], mesh: Mesh) -> list[Grid]:
     """What one term of an operator contributes to each of its automatic conditions.
 
@@ -254,6 +203,7 @@ def unstated(
             i for i in range(1, len(mesh) - 1) if any(coincide(x, mesh[i], mesh) for x in points)
         ]
         stated += [Sided(knot, *_read(grid_of(functional, mesh), mesh, knot)) for knot in knots[:1]]
-    surplus = len(functionals) - (structure.order or 0)
-    replaced = replacements([sided for _, sided in pairs], stated, surplus, mesh)
+    surplus = len(functionals) - (order := structure.order or 0)
+    automatic = [sided for _, sided in pairs]
+    replaced = replacements(automatic, stated, (surplus, order - structure.least), mesh)
     return [x for i, (x, _) in enumerate(pairs) if i not in replaced], len(replaced)

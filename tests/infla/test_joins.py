@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import jn_zeros
 
 from infla import (
+    AccuracyWarning,
     Derivative,
     Evaluation,
     Fun,
+    IllPosedError,
     Jump,
     dirichlet,
     eigs,
@@ -50,14 +53,73 @@ def test_a_condition_on_both_sides_frees_its_conjugate(order, mesh):
     assert np.flatnonzero(jumps > 1e-7).tolist() == [3 - order]
 
 
-def test_a_support_under_one_of_two_strings_frees_its_own_slope():
-    u, v = solve(
-        lambda x, u, v: [u.diff(2) - 2, v.diff(2) - 2],
-        bc=lambda u, v: [u(0), u(1), v(0), v(1), u(0.5, side="left"), u(0.5, side="right")],
-        domain=(0, 1),
-    )
+@pytest.mark.parametrize("mesh", MESHES)
+def test_a_system_is_told_what_stays_continuous(mesh):
+    def strings(kept):
+        def bc(u, v):
+            support = [u(0.5, side="left"), u(0.5, side="right")]
+            return [u(0), u(1), v(0), v(1), *support, *(v.jump(0.5, k) for k in kept)]
+
+        return solve(lambda x, u, v: [u.diff(2) - 2, v.diff(2) - 2], bc=bc, domain=mesh)
+
+    u, v = strings((0, 1))
     assert_holds(u, (X % 0.5) * (X % 0.5 - 0.5))
     assert_holds(v, X * (X - 1))
+    with pytest.raises(IllPosedError) as refusal:
+        strings(())
+    assert "does not say what may jump" in refusal.value.__notes__[0]
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+def test_a_guess_at_what_may_jump_warns_once(mesh):
+    def bc(u, m):
+        return [u(0), u(1), m(0), m(1), u(0.5, side="left"), u(0.5, side="right")]
+
+    with pytest.warns(AccuracyWarning, match="Derivative 1 of unknown 2 was freed") as caught:
+        u, _ = solve(lambda x, u, m: [u.diff(2) - m, m.diff(2) - 48], bc=bc, domain=mesh)
+    s = np.minimum(X, 1 - X)
+    assert_holds(u, s / 8 - 3 / 2 * s**3 + 2 * s**4)
+    assert [x.filename for x in caught] == [__file__]
+
+
+def test_two_strings_that_are_tied_together():
+    def bc(u, v, _):
+        tie = [u(0, side="left") - v(0, side="left"), u.jump(0, 1) + v.jump(0, 1)]
+        return [u(-1), u(1), v(-1), v(1), *tie, u.jump(0), v.jump(0)]
+
+    values, _ = eigs(lambda x, u, v, s: [u.diff(2) + s * u, v.diff(2) + s * v], bc, k=4)
+    assert values / np.pi**2 == pytest.approx([1 / 4, 1, 1, 1], rel=1e-12)
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("tension", [0, 1e-6, 7])
+def test_a_sliding_joint_frees_the_deflection_whatever_else_the_shear_holds(tension, mesh):
+    shear = D @ ((1 + step(Fun.identity(mesh))) * D**2) - tension * D
+    joint = [(Evaluation(0.5, side=side) @ shear, 0) for side in ("left", "right")]
+    u = solve(D @ shear + 300, 300, dirichlet(0) + neumann(0) + joint)
+    assert abs(u.jump(0.5)) > 1e-3 and abs(u.jump(0.5, 1)) < 1e-10
+
+
+@pytest.mark.parametrize("other", [Evaluation(0.5, side="right"), Jump(0.5)])
+def test_a_ring_support_leaves_a_disc_bounded(other):
+    r = Fun.identity((0, 1))
+    bc = [*dirichlet(right=0), (Evaluation(0.5, side="left"), 0), (other, 0)]
+    truth = 1 / 4 - X**2 + 3 / 4 * np.maximum(np.log2(2 * X), 0)
+    assert_holds(solve(D**2 + 1 / r * D, -4, bc), truth)
+    assert_holds(solve(r * D**2 + D, -4 * r, bc), truth)
+
+
+def test_a_drum_with_a_ring_support_keeps_its_inner_modes():
+    r = Fun.identity((0, 1))
+    (value,), _ = eigs(-D @ (r * D), dirichlet(right=0) + on_both_sides(0), k=1, M=r)
+    assert value == pytest.approx(4 * jn_zeros(0, 1)[0] ** 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("place", [0, 5, -30, 1000])
+def test_a_point_load_anywhere_on_an_infinite_string(place):
+    u = solve(D**2 - 1, 0, [(Jump(place, 1), -2)], domain=(-np.inf, np.inf))
+    x = place + np.linspace(-5, 5, 41)
+    assert np.abs(u(x) - np.exp(-np.abs(x - place))).max() <= u.report.error < 1e-10
 
 
 @pytest.mark.parametrize("mesh", MESHES)

@@ -31,6 +31,7 @@ from infla.problems.nodal import UnsuitedError
 from infla.problems.pencil import Pencil
 from infla.problems.polynomial import companion
 from infla.problems.problem import Problem, as_operator, common_setting
+from infla.problems.replacing import Guesses
 from infla.solvers.choice import (
     MANY_BLOCKS,
     SHARP,
@@ -166,7 +167,7 @@ def eigs(  # type: ignore[misc]
     pencil = Pencil(operator, mass, [(x, 0) for x, _ in conditions], setting, units)
     by_pieces = digits is None and may_cut(Options(split=split), ULTRASPHERICAL, setting.space)
     plain = partial(_by_series, pencil, k, target, limit, digits, split, by_pieces)
-    with watching("eigenvalues", progress):
+    with watching("eigenvalues", progress), Guesses():
         with_ends = partial(discrete_pairs, pencil, k, target, limit)
         pairs = routed(plain, with_ends) if by_pieces else plain()
     pairs = [own_part(x, count) for x in pairs] if count else pairs

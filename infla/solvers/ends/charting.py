@@ -147,6 +147,10 @@ def _with_knots(chart: Chart, system: Collocated, others: Sequence[Fun]) -> Char
     _require_bounded_inside(mesh, nodes.data, chart.scale)
     hints = {x for f in data for x in graded_of(f).formula.hints(float(a), float(b))}
     outermost = [min(hints), max(hints)] if (hints := {x for x in hints if a < x < b}) else []
+    if sided:  # a condition on a join needs a piece on each side, even in the core
+        (_, low, _), (_, high, _) = min(sided), max(sided)
+        outermost.append(max((a + low) / 2, low - max(abs(low), chart.scale)))
+        outermost.append(min((b + high) / 2, high + max(abs(high), chart.scale)))
     places = merged(mesh, (a, *sorted({*nodes.points, *outermost}), b)) or mesh
     return replace(
         chart, mesh=mesh, places=frozenset(places) - frozenset(mesh), order=max(*system.orders, 1)

@@ -18,9 +18,9 @@ from infla.operators.numbers import Array
 from infla.operators.numbers.arithmetic import SMALLEST
 from infla.operators.numbers.domains import Point
 from infla.operators.spaces.stack import from_nodes, on_nodes
-from infla.problems.interfaces import Quantity
 from infla.problems.local import Local, limits
 from infla.problems.nodal import UnsuitedError
+from infla.problems.replacing import Quantity
 from infla.solvers.ends.chart import ChartNodes, Span
 from infla.solvers.ends.modes import quantities, rescaled
 from infla.solvers.pieces.joins import JUMP, Border, Join
@@ -106,6 +106,9 @@ class Damped(Collocated):
             unseen[:, :, i, layout.columns[j]] = choices[slow, [0, 1]] * 2**k
         rows = np.stack([both[0, :, 0], both[1, :, 1]], axis=1) @ unseen
         return {(k, j): rows[:, :, i] / lengths[..., None] ** k for i, (j, k) in enumerate(kinds)}
+
+    def _spare(self) -> int:
+        return sum(self.orders) * any(self.nodes.chart.is_open)
 
     @cached_property
     def replaced(self) -> int:

@@ -24,6 +24,7 @@ from infla.operators.numbers.precision import working
 from infla.problems.conditions import Listed
 from infla.problems.dual import LinearisationError
 from infla.problems.equations import Written
+from infla.problems.replacing import Guesses
 from infla.solvers.dispatch import Request
 from infla.solvers.linear.method import ULTRASPHERICAL
 from infla.solvers.linear.solver import Options
@@ -265,7 +266,7 @@ def follow(
         Bordered(request, {**numbers, name: start}),
         whole(max_steps, "max_steps", 1),
     )
-    with watching("following", progress):
+    with watching("following", progress), Guesses():
         follower = Follower(problem, name, start, stop)
         try:
             follower.run(max_steps)

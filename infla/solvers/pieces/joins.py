@@ -12,9 +12,9 @@ import numpy as np
 from infla.operators.numbers import DOUBLE, Array, Number, largest
 from infla.operators.numbers.noise import SAMPLES
 from infla.operators.spaces.stack import on_nodes
-from infla.problems.interfaces import Quantity, Sided, replacements
 from infla.problems.local import KNOWN, Local, Reading, at_point, layered, quadrature, value_at
 from infla.problems.nodal import Nodal, Nodes, UnsuitedError
+from infla.problems.replacing import Quantity, Sided, replacements
 
 Join: TypeAlias = dict["Quantity", "Array"]  # the weights of each derivative's limits, at each knot
 JUMP = 0, KNOWN  # the key of a join's known part
@@ -77,7 +77,11 @@ def reduced(joins: list[Join], kept: Array, carried: Sequence[Join] = ()) -> lis
 
 
 def _kept(
-    joins: list[Join], conditions: list[Local], knots: list[int | None], order: int, mesh: Array
+    joins: list[Join],
+    conditions: list[Local],
+    knots: list[int | None],
+    counts: tuple[int, int],
+    mesh: Array,
 ) -> Array:
     """At which knots each join is in force: a condition at a knot may replace one."""
     kept = np.ones((len(joins), len(mesh) - 2), bool)
@@ -100,7 +104,7 @@ def _kept(
         )
         for i, knot in places
     ]
-    for index in replacements(automatic, stated, len(conditions) - order, tuple(mesh)):
+    for index in replacements(automatic, stated, counts, tuple(mesh)):
         kept[places[index][0], places[index][1] - 1] = False
     return kept
 
@@ -110,10 +114,11 @@ def _number(x: Nodal | Number) -> Number:
 
 
 def in_force(
-    joins: list[Join], conditions: list[Local], knots: list[int | None], layout: Layout
+    joins: list[Join], conditions: list[Local], knots: list[int | None], layout: Layout, spare: int
 ) -> list[tuple[Join, Array]]:
-    """The joins, reduced, each with the knots at which it holds."""
-    kept = _kept(joins, conditions, knots, sum(layout.orders), layout.nodes.mesh)
+    """The joins, reduced, each with its knots. The ends can stand in for `spare` conditions."""
+    counts = len(conditions) - sum(layout.orders), spare
+    kept = _kept(joins, conditions, knots, counts, layout.nodes.mesh)
     return list(zip(reduced(joins, kept), kept))
 
 

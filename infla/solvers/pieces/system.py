@@ -89,7 +89,12 @@ class Collocated:
         mesh = self.nodes.mesh
         inner = [[x for x in points if mesh[0] < x < mesh[-1]] for points in self.sided]
         knots = [int(np.abs(mesh - float(min(x))).argmin()) if x else None for x in inner]
-        return in_force([*joins_of(self.equations).values()], self.conditions, knots, self.layout)
+        joins = [*joins_of(self.equations).values()]
+        return in_force(joins, self.conditions, knots, self.layout, self._spare())
+
+    def _spare(self) -> int:
+        """How many conditions the ends can stand in for."""
+        return 0
 
     def shares_of(self, terms: list[Local]) -> Array:
         """What some of the equations' terms contribute to the first rows of the border."""
