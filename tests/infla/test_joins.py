@@ -191,3 +191,10 @@ def test_a_flux_that_holds_another_unknown():
         lambda t, u, v: [u(0), u(1) - 1],
     )
     assert_holds(u(4), np.minimum(1.6 * X, 0.6 + 0.4 * X), 1e-7)
+
+
+@pytest.mark.parametrize("rate", [0.125, 1, 4])
+def test_a_point_load_on_an_infinite_beam_on_a_foundation(rate):
+    u = solve(D**4 + 4 * rate**4, 0, [(Jump(0, 3), 8 * rate**3)], domain=(-np.inf, np.inf))
+    t = np.abs(x := np.linspace(-8, 8, 65) / rate) * rate
+    assert np.abs(u(x) - np.exp(-t) * (np.cos(t) + np.sin(t))).max() <= u.report.error < 1e-12

@@ -144,6 +144,9 @@ class Modes:
                 rows[own[:count]] = left.conj().T[-taken:]
         if not np.iscomplexobj(matrix):
             rows = np.linalg.svd(np.vstack([rows.real, rows.imag]))[2][:count]
+            # On a long cell the lowest derivative rules each row, so no two may start with one.
+            rising = np.argsort([k for _, k in quantities(self.orders)], kind="stable")
+            rows[:, rising] = np.linalg.qr(rows[:, rising], "r")
         return np.asarray(rows / scales)
 
     def conditions(self, count: int, is_steady: bool) -> list[Operator]:
