@@ -422,3 +422,10 @@ def test_products_of_a_solution_that_vanishes_at_a_regular_end(unit):
 def test_eigenfunctions_with_a_node_at_the_origin_have_unit_norm(low, bc):
     _, modes = eigs(Fun.identity((low, np.inf)) ** 2 - Derivative(2), bc, k=3)
     assert [u.norm() for u in modes] == pytest.approx([1, 1, 1], rel=1e-12)
+
+
+@pytest.mark.parametrize("power", [12, 16, 17, 20, 24, 30])
+def test_a_steep_tail_that_underflows_has_its_integral(power):
+    r, angle = Fun.identity((0, np.inf)), np.pi / power
+    assert (1 / (1 + r**power)).integral() == pytest.approx(angle / np.sin(angle), rel=1e-13)
+    assert (1 / (1 + r) ** power).integral() == pytest.approx(1 / (power - 1), rel=1e-13)

@@ -170,7 +170,9 @@ def _law(blank: Tail, g: Array, errors: Array, octaves: int, arithmetic: Arithme
     amplitude = steps[2] * (ratio / (ratio - 1))
     error = errors[3] + (noises[2] + abs(steps[2]) / gap * (scatter + change / min(gap, 1))) / gap
     if abs(g[3] - amplitude) > CLEAR * error or not error < DEFINITE * abs(g[3]):
-        return replace(law, level=g[3] - amplitude, amplitude=amplitude, error=error)
+        level = g[3] - amplitude
+        is_underflow = abs(level) < min(error, SMALLEST)
+        return replace(law, level=level * (not is_underflow), amplitude=amplitude, error=error)
     ratio, error = g[3] / g[2], error * (abs(ratio) < 1)  # a pure power, which values give better
     scatter = abs(ratio) * (errors[3] / abs(g[3]) + errors[2] / abs(g[2]))
     change = max(abs(ratio - g[2] / (g[1] or g[2])) - 2 * scatter, 0)
