@@ -73,7 +73,7 @@ def chop(coefficients: ArrayLike, tol: Number = DOUBLE.eps, *, ends: bool = Fals
     True
     """
     sizes = np.abs(coefficients)
-    return corner(sizes, sizes[sizes.argmax()] if len(sizes) else 0, tol, ends)
+    return corner(sizes, largest(sizes), tol, ends)
 
 
 def corner(sizes: Array, top: Number, tol: Number, ends: bool) -> int | None:

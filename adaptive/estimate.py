@@ -27,9 +27,8 @@ SAMPLED = 6  # on that of a Fun's few error samples, which may all be small by c
 ROUNDINGS = 2.5  # the multiple of eps by which an entry, or a whole term, may be off
 PROBE_TOLERANCE = 1e-4  # the relative residual to which perturbed problems are solved
 HASTE = 100  # on that, where no resonance can be hidden in the columns that it spares
-LEFT = (
-    10 * HASTE * PROBE_TOLERANCE
-)  # what a correction so solved may leave of its error, with safety
+# What a correction so solved may leave of its error, with safety.
+LEFT = 10 * HASTE * PROBE_TOLERANCE
 # A first-order estimate r, relative to the solution, stands for r / (1 - FEEDBACK r). The factors
 # of a matrix that is singular within rounding give an r near 1, whatever the true error is.
 FEEDBACK = 10

@@ -328,4 +328,3 @@ class Sweep:
     def first_below(self, level: Number, start: int, index: int = 0) -> int:
         """The least n from `start` on with a residual of at most `level`; past `stop`, if none."""
         return _last_above(self.s[index], level * 1.0, start, self.stop + self.qr.m)
-        return min(_last_above(self.s[index], level, start, self.stop + self.qr.m), self.stop)

@@ -91,7 +91,7 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
     """
     whole, pieces, lengths = np.abs(u), goal.pieces, []
     blocks = [whole[b::stride] for b in range(stride)]
-    sizes = [block[block.argmax()] if len(block) else 0 for block in blocks]
+    sizes = [largest(block) for block in blocks]
     for b, block in enumerate(blocks):
         unknown, size = b // pieces, sizes[b]
         scales = [*sizes[unknown * pieces :][:pieces], *goal.reference[unknown : unknown + 1]]
@@ -100,7 +100,7 @@ def chop_each(u: Array, stride: int, goal: Goal, settled: bool) -> list[int] | N
             lengths.append(1)
             continue
         level = negligible / size
-        ends = settled and max(block[-ENDING:].tolist()) <= level**DEPTH * size
+        ends = settled and largest(block[-ENDING:]) <= level**DEPTH * size
         if (length := corner(block, size, level, ends)) is None:
             return None
         if settled:  # then a plateau is a small part of the solution, and not noise
@@ -214,7 +214,8 @@ def grow(qr: AdaptiveQR, f: Array, goal: Goal) -> Outcome:
                     return outcome
                 case Verdict.REFUSE:
                     return replace(outcome, failure="at any size")
-            failure = failure or (_limit_reached(sweep, goal, data, target) if settled else "")
+            if settled:
+                failure = _limit_reached(sweep, goal, data, target)
             if failure and n == full:
                 return replace(outcome, failure=failure)
             checkpoint, growth = 2 * n, size / (data or 1)

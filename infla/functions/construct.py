@@ -58,7 +58,7 @@ def _scatter(source: Source, c: Array, keep: int, floor: Number) -> Array:
         return source.arithmetic.zeros((noise.SAMPLES, 1))
     plateau = DOUBLE.array(divided(c * (np.arange(n) >= start), unit))
     heights = np.abs(space.to_values(plateau, n, DOUBLE)) * (n / (n - start)) ** 0.5
-    before = np.concatenate([heights[-1:], heights[:-1]])
+    before = np.concatenate([heights[-1:], heights[:-1]])  # np.roll is slow on short vectors
     heights = np.hypot(heights, before)  # a height stands for the largest error
     heights = np.hypot(heights, DOUBLE.array((source.jitter + floor) / unit))
     samples = space.to_coefficients(heights * noise.pattern(n, noise.seed_of(c[:keep]) + 1), DOUBLE)

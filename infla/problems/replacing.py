@@ -127,7 +127,7 @@ def replacements(
         rank, index = matches[0]
         replaced.append(index)
         guessed += [(claim.knot, wanted[rank])] * (rank >= sure)
-    kept = {x.knot for i, x in enumerate(automatic) if guessed and i not in replaced}
-    for freed in [quantity for knot, quantity in guessed if knot in kept][:1]:
-        _note_guess(freed)
+    kept = {x.knot for i, x in enumerate(automatic) if i not in replaced}
+    if doubtful := [quantity for knot, quantity in guessed if knot in kept]:
+        _note_guess(doubtful[0])
     return replaced

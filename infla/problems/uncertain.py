@@ -28,12 +28,12 @@ def uncertain_terms(grid: Grid, mesh: Mesh, space: Space, arithmetic: Arithmetic
     """In each block, the sum of those terms that have such a part."""
     found: Grid = {}
     for place, operator in grid.items():
-        kept = []
-        for term in operator._operands if type(operator) is Sum else (operator,):
-            for part in term._walk():
-                if _is_uncertain(part, mesh, space, arithmetic):
-                    kept.append(term)
-                    break
+        terms = operator._operands if type(operator) is Sum else (operator,)
+        kept = [
+            term
+            for term in terms
+            if any(_is_uncertain(part, mesh, space, arithmetic) for part in term._walk())
+        ]
         if kept:
             found[place] = Sum(tuple(kept))
     return found

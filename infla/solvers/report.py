@@ -115,8 +115,8 @@ class Report:
 
         It is infinite when the problem is so ill-conditioned that no digit can be trusted.
         """
-        parts = self.representation_error, self.truncation_error, self.rounding_error
-        return self._arithmetic.export(sum(map(self._arithmetic.number, parts)))
+        total = sum(map(self._arithmetic.number, self._parts.values()))
+        return self._arithmetic.export(total)
 
     @property
     def cond(self) -> Number:
@@ -204,7 +204,8 @@ def size_for(report: Report, reports: Sequence[Report]) -> Number:
 
 def is_data_limited(report: Report) -> bool:
     """Whether data of lower precision, and not the working precision, set the error."""
-    return report._bits < math.inf and max(x := report._parts, key=x.__getitem__) != "truncation"
+    parts = report._parts
+    return report._bits < math.inf and max(parts, key=parts.__getitem__) != "truncation"
 
 
 def diagnosis(report: Report) -> str:

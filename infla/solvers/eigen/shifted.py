@@ -239,10 +239,12 @@ class Shifts:
             base = Shifted(self.pencil, 0)
         except InflaError:  # the conditions may be those of M's order
             return None
-        for matrix in (base.qr.matrix, base.mass) if base.is_steady and working().is_double else ():
-            if matrix.stored:  # in one stretch, since each costs many calls
+        if not base.is_steady:
+            return None
+        for matrix in (base.qr.matrix, base.mass):
+            if working().is_double and matrix.stored:  # in one stretch, since each costs many calls
                 matrix.bands.cover(0, (FIRST_PANEL[1] + matrix.lower) // matrix.stride + 2)
-        return base if base.is_steady else None
+        return base
 
     def at(self, shift: Number) -> Shifted:
         """The factors at one shift."""

@@ -64,11 +64,9 @@ class Gauge:
     def peak(self, vector: Array, most: int | None = None) -> tuple[Number, tuple[int, float]]:
         """The largest absolute value, and its block and its place there."""
         problem, blocks = self.scheme.problem, self.scheme.blocks(vector)
-        first = self.unknown * problem.pieces
-        best = problem.spaces[first].peak(blocks[first], most), first
-        for block in range(first + 1, first + problem.pieces):
-            best = max(best, (problem.spaces[block].peak(blocks[block], most), block))
-        return best[0][0], (best[1], best[0][1])
+        own = range(self.unknown * problem.pieces, (self.unknown + 1) * problem.pieces)
+        (size, place), block = max((problem.spaces[b].peak(blocks[b], most), b) for b in own)
+        return size, (block, place)
 
     def row(self, place: tuple[int, float], n: int) -> Array:
         """The row that gives the value at a place that `peak` named."""

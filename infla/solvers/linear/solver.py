@@ -197,7 +197,7 @@ class Solver:
             _remedy="" if options.n else results.SLOW,
             _bits=uncertainty.coarsest_bits(problem, [*sides, *values]),
         )
-        parts = [Parts(a, b + tail, c, d) for (a, b, c, d), tail in zip(errors.parts, tails)]
+        parts = [x._replace(truncation=x.truncation + tail) for x, tail in zip(errors.parts, tails)]
         kept = [len(block) for block in blocks] if options.n else lengths
         growth = np.inf if undetermined else growth
         return results.unknowns(problem, blocks, kept, parts, sizes, growth, report)

@@ -55,7 +55,7 @@ def data_doubt(scheme: Scheme, values: list[Series], sides: list[Series]) -> Arr
     samples = _stacked(scheme, doubts, errors)
     if values:  # equal values are rounded alike, but they were given apart
         exact = np.concatenate([x.c for x in values])
-        samples[:, : len(values)] += noise.rounding(abs(exact), scheme.problem.arithmetic.eps)
+        samples[:, : len(values)] += noise.rounding(np.abs(exact), scheme.problem.arithmetic.eps)
     return samples
 
 

@@ -98,8 +98,9 @@ class Collocated:
 
     def shares_of(self, terms: list[Local]) -> Array:
         """What some of the equations' terms contribute to the first rows of the border."""
-        own, theirs, rows = joins_of(self.equations), joins_of(terms), []
-        if theirs:
+        rows = []
+        if theirs := joins_of(terms):
+            own = joins_of(self.equations)
             carried = [theirs.get(key, {}) for key in own]
             reduced([*own.values()], np.array([kept for _, kept in self._own_joins()]), carried)
             pairs = [(x, kept) for x, (_, kept) in zip(carried, self.joins)]
